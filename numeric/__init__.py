@@ -1,0 +1,1 @@
+"""Evaluation at points: exact numbers, enclosures, grids and trajectories."""

@@ -1,0 +1,1 @@
+"""Proof search, findings, the independent checker and the papers."""

@@ -1,0 +1,1 @@
+"""Model types and readers, and every derivation that ends in a formula."""

@@ -1,0 +1,202 @@
+"""Equilibria at which some compartments are empty, and the choice of the disease-free one."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from epiproof.symbolic.elimination import Elimination, eliminations
+from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.matrices import characteristic_coefficients, irreducible_blocks, submatrix
+from epiproof.symbolic.names import by_symbol, names_in
+from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, variables_of
+from epiproof.symbolic.signs import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, PolynomialSigns
+from epiproof.symbolic.system import System
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """A state in terms of the parameters, and of any compartments that are not solved for."""
+
+    implicit: dict[str, sp.Expr]
+    """Rational if the model is. A compartment that equals itself is positive, and free or a root of `equations`."""
+    equations: tuple[sp.Expr, ...]
+    roots: dict[str, sp.Expr]
+    """Closed forms for the compartments that `equations` determine, where there are any."""
+
+    @property
+    def state(self) -> dict[str, sp.Expr]:
+        return {name: value.xreplace(by_symbol(self.roots)) for name, value in self.implicit.items()}
+
+    @property
+    def unsolved(self) -> list[str]:
+        return [name for name, value in self.state.items() if value == sp.Symbol(name)]
+
+    def __str__(self) -> str:
+        parts = [f"{name} = {to_text(value)}" for name, value in self.state.items() if name not in self.unsolved]
+        if self.unsolved:
+            roots = " and ".join(f"{to_text(equation)} = 0" for equation in self.equations)
+            parts.append(f"{', '.join(self.unsolved)} > 0" + (f" with {roots}" if roots else " free"))
+        return ", ".join(parts)
+
+
+def equilibria_with(system: System, fixed: dict[str, sp.Expr], positive: Collection[str] = ()) -> list[Equilibrium]:
+    """Return the families of non-negative equilibria with these values, for parameters in general position."""
+    point = by_symbol(fixed)
+    divisors = [each.xreplace(point) for rate in system.model.equations.values() for each in divisors_of(rate)]
+    if 0 in divisors:
+        return []
+    rates = [rate.xreplace(point) for rate in system.equilibrium_equations]
+    unknowns = [name for name in system.compartments if name not in fixed]
+    ring = Ring([*rates, *divisors, *fixed.values()], unknowns)
+    # A compartment that divides an equation may be empty: both cases are followed.
+    tops = [ring.ratio(rate).top for rate in rates]
+    for name in unknowns:
+        if name not in positive and any(top and name in variables_of(top.term_content()) for top in tops):
+            empty = equilibria_with(system, fixed | {name: sp.S.Zero}, positive)
+            return empty + equilibria_with(system, fixed, [*positive, name])
+
+    signs = system.signs.given(positive, ">").given(set(unknowns) - set(positive), ">=").in_ring(ring)
+    found: list[Equilibrium] = []
+    for solved in _branches(tops, set(unknowns) - ring.hidden, signs):
+        left = [equation[0] for equation in solved.equations]
+        if any(not names_in([ring.expanded(each)]) & set(unknowns) for each in left):
+            continue  # It would tie the parameters together.
+        if not all(ring.ratio(divisor).substitute_all(solved.steps) for divisor in divisors):
+            continue
+        values = {name: ring.expression(solved.values.get(name, ring.variable(name))) for name in unknowns}
+        implicit = {name: (fixed | values)[name] for name in system.compartments}
+        roots = _closed_roots(left, unknowns, ring, signs)
+        candidate = Equilibrium(implicit, tuple(map(ring.expanded, left)), roots)
+        if candidate not in found:
+            found.append(candidate)
+    return found
+
+
+def _branches(polynomials: list[Polynomial], unknowns: set[str], signs: PolynomialSigns) -> Iterator[Elimination]:
+    best = eliminations(polynomials, unknowns, signs, width=4, indirect_pivots=True)[0]
+    if best.is_empty:
+        return
+    for equation in best.equations:
+        if len(equation) > 1:
+            for factor in equation:
+                if variables_of(factor) & unknowns and factor not in polynomials:
+                    yield from _branches([factor, *polynomials], unknowns, signs)
+            return
+        for name in sorted(variables_of(equation[0]) & unknowns):
+            *lower, pivot = coefficients_in(equation[0], name)
+            if len(lower) == 1 and not variables_of(pivot) & unknowns:
+                # In general position, a pivot made of parameters does not vanish.
+                known = {str(factor): signs.of(factor) - ZERO for factor, _ in pivot.factor()[1]}
+                yield from _branches(polynomials, unknowns, PolynomialSigns(signs.ranges, signs.known | known))
+                return
+    yield best
+
+
+def _closed_roots(left: list[Polynomial], unknowns: list[str], ring: Ring, signs: PolynomialSigns) -> dict[str, sp.Expr]:
+    roots = {}
+    for polynomial in left:
+        names = names_in([ring.expanded(polynomial)]) & set(unknowns)
+        if len(names) == 1 and not names & ring.hidden:
+            root = only_positive_root(coefficients_in(polynomial, min(names)), ring, signs)
+            if root is not None:
+                roots[min(names)] = root
+    return roots if len(roots) == len(left) else {}
+
+
+def only_positive_root(coefficients: list[Polynomial], ring: Ring, signs: PolynomialSigns) -> sp.Expr | None:
+    """Return a formula for the positive root of a quadratic that cannot have two; it is not positive if none is."""
+    if len(coefficients) != 3:
+        return None
+    if signs.of(coefficients[2]) == NEGATIVE:
+        coefficients = [-each for each in coefficients]
+    constant, linear, leading = coefficients
+    if signs.of(leading) != POSITIVE:
+        return None
+    if not (signs.of(constant) <= NONPOSITIVE or NEGATIVE.isdisjoint(signs.of(linear)) or _descends(coefficients, signs)):
+        return None
+    c, b, a = (ring.expression(Ratio(each)) for each in coefficients)
+    radical = sp.sqrt(b**2 - 4 * a * c)
+    # This form subtracts nothing when the root is small, as it is near a threshold.
+    return (radical - b) / (2 * a) if signs.of(linear) <= NONPOSITIVE else -2 * c / (b + radical)
+
+
+def _descends(coefficients: list[Polynomial], signs: PolynomialSigns) -> bool:
+    """Tell whether the linear coefficient is positive wherever the constant one is not negative.
+
+    With both linear in a parameter, eliminate it: a positive combination of the two that is free of it decides.
+    """
+    constant, linear, _ = coefficients
+    for name in sorted(variables_of(constant) & variables_of(linear)):
+        pairs = [coefficients_in(each, name) for each in (constant, linear)]
+        if all(len(pair) == 2 for pair in pairs):
+            (c0, c1), (b0, b1) = pairs
+            if any(all(signs.of(side * each) == POSITIVE for each in (c1, b1, c1 * b0 - b1 * c0)) for side in (1, -1)):
+                return True
+    return False
+
+
+def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
+    """Return the disease-free state, and a remark if it was chosen among several."""
+    model = system.model
+    if not model.infected:
+        raise UnsupportedError("no compartment is infected, so there is no disease-free state and no R0")
+    fixed = dict.fromkeys(model.infected, sp.S.Zero) | model.disease_free
+    candidates, remark = equilibria_with(system, fixed), None
+    if not candidates:
+        cause = "[disease_free] is not an equilibrium" if model.disease_free else "the model has no disease-free state"
+        raise InputError(f"{cause}: with {', '.join(model.infected)} at 0, the other equations cannot all vanish")
+    if any(each.unsolved and not each.equations for each in candidates):
+        # Whoever has been through the infection is no part of a fully susceptible population.
+        immune = dict.fromkeys(_downstream(system), sp.S.Zero)
+        naive = [each for each in equilibria_with(system, immune | fixed) if not each.unsolved]
+        if naive:
+            candidates, remark = naive, "of a continuum of disease-free states, the fully susceptible one is used"
+    if len(candidates) > 1:
+        stable = [each for each in candidates if not _repels(system, each, candidates)]
+        if len(stable) == 1:
+            candidates, remark = stable, "of several disease-free states, the one that is stable without disease is used"
+    if len(candidates) > 1 or candidates[0].unsolved:
+        listed = "".join(f"\n    {each}" for each in candidates)
+        raise UnsupportedError(f"pick the disease-free state in a [disease_free] section; the candidates are:{listed}")
+    return candidates[0], remark
+
+
+def _downstream(system: System) -> list[str]:
+    """Return the compartments that only infection fills: those that the infected feed, and so on.
+
+    One that the infection also draws on, as S in an SIS model, counts only if a purely susceptible one exists.
+    """
+    model = system.model
+    healthy = [name for name in model.compartments if name not in model.infected]
+    reached = set(model.infected)
+    for _ in healthy:
+        for name in healthy:
+            per_source = model.equations[name].xreplace({sp.Symbol(name): sp.S.Zero})
+            if names_in([per_source]) & reached:
+                reached.add(name)
+    infected = list(map(sp.Symbol, model.infected))
+    losses = {name: model.equations[name] - model.equations[name].xreplace({sp.Symbol(name): 0}) for name in healthy}
+    drawn_on = {name for name, loss in losses.items() if loss.has(*infected)}
+    return sorted(reached if drawn_on - reached else reached - drawn_on)
+
+
+def _repels(system: System, candidate: Equilibrium, candidates: list[Equilibrium]) -> bool:
+    """Tell whether the candidate is unstable without disease, wherever a fuller candidate is positive."""
+    states = [index for index, name in enumerate(system.states) if name not in system.model.infected]
+    point = by_symbol(candidate.implicit)
+    entries = [[entry.xreplace(point) for entry in row] for row in submatrix(system.jacobian, states)]
+    if any(entry.has(sp.nan, sp.zoo) for row in entries for entry in row):
+        return True
+    support = {name for name, value in candidate.implicit.items() if value != 0}
+    sizes = [v for other in candidates for name, v in other.implicit.items() if name not in support and v != 0]
+    ring = Ring([*(entry for row in entries for entry in row), *sizes], candidate.implicit)
+    signs = system.signs.given(system.compartments, ">").in_ring(ring)
+    jacobian = [[ring.ratio(entry) for entry in row] for row in entries]
+    for block in irreducible_blocks(jacobian):
+        for coefficient in characteristic_coefficients(submatrix(jacobian, block), ring.constant(1)):
+            quotients = [coefficient, *(coefficient / ring.ratio(size) for size in sizes)]
+            if any(signs.of_ratio(quotient) == NEGATIVE for quotient in quotients):
+                return True
+    return False

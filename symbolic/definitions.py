@@ -1,0 +1,59 @@
+"""Expansion of `[let]` names, and of calls such as `I(t)`, `I(x)` and `kappa(x)`."""
+
+from collections.abc import Collection
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.names import AGE, TIME, unused_name
+
+
+class Definitions:
+    """Named subexpressions, in any order."""
+
+    def __init__(self, written: dict[str, sp.Expr], compartments: Collection[str], has_age: bool) -> None:
+        self._written, self._compartments, self._has_age = written, compartments, has_age
+        self._expanded: dict[str, sp.Expr] = {}
+        self._open: list[str] = []
+
+    def expand(self, expression: sp.Expr, where: str) -> sp.Expr:
+        """Return the expression over compartments and parameters alone."""
+        used = [symbol for symbol in expression.atoms(sp.Symbol) if symbol.name in self._written]
+        expression = expression.xreplace({symbol: self._value(symbol.name) for symbol in sorted(used, key=str)})
+        expression = expression.replace(
+            lambda node: isinstance(node, AppliedUndef), lambda call: self._resolve(call, where)
+        )
+        if expression.has(sp.zoo, sp.nan):
+            raise InputError(f"{where}: division by zero, once the [let] names are put in")
+        return expression
+
+    def _value(self, name: str) -> sp.Expr:
+        if name in self._open:
+            cycle = " -> ".join([*self._open[self._open.index(name) :], name])
+            raise InputError(f"[let] has a cycle: {cycle}")
+        if name not in self._expanded:
+            self._open.append(name)
+            self._expanded[name] = self.expand(self._written[name], f"[let] {name}")
+            self._open.pop()
+        return self._expanded[name]
+
+    def _resolve(self, call: sp.Expr, where: str) -> sp.Expr:
+        name, argument = call.func.__name__, call.args[0]
+        is_compartment = name in self._compartments
+        if is_compartment and argument == (AGE if self._has_age else TIME):
+            return sp.Symbol(name)
+        is_argument = not argument.has(*map(sp.Symbol, self._compartments)) if self._has_age else argument.has(TIME)
+        if not is_argument:
+            meaning = "an age" if self._has_age else f"a time, as in {name}(t - tau)"
+            raise InputError(f"{where}: the brackets after {name} must hold {meaning}; for a product write {name}*(...)")
+        return self._at_age(self._value(name), argument) if name in self._written else call
+
+    def _at_age(self, value: sp.Expr, age: sp.Expr) -> sp.Expr:
+        # A variable of integration inside the definition must not capture the one that the caller passes.
+        bound = {variable for integral in value.atoms(sp.Integral) for variable in integral.variables}
+        taken = {symbol.name for symbol in value.atoms(sp.Symbol) | age.free_symbols}
+        value = value.xreplace({old: sp.Symbol(unused_name(old.name, taken)) for old in bound & age.free_symbols})
+        if age == AGE:
+            return value
+        return value.xreplace({AGE: age, **{sp.Symbol(name): sp.Function(name)(age) for name in self._compartments}})

@@ -1,0 +1,162 @@
+"""Everything that is derived from a model, each part on first use."""
+
+import warnings
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import sympy as sp
+
+from epiproof.symbolic.boundary import Equilibrium, disease_free_state
+from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
+from epiproof.symbolic.endemic import Chart, Endemic
+from epiproof.symbolic.errors import InputError, ModelWarning
+from epiproof.symbolic.matrices import derived_names, derived_quantities
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.moments import Reduction, reduce_to_ode
+from epiproof.symbolic.names import by_symbol, unused_name
+from epiproof.symbolic.next_generation import NextGeneration, next_generation
+from epiproof.symbolic.parser import Scope, parse
+from epiproof.symbolic.rational import Ratio, compact
+from epiproof.symbolic.system import System, autonomous_system
+
+
+class Derivation:
+    """The analysis of one model. Results are SymPy expressions over plain symbols.
+
+    From `jacobian` on, they hold at the endemic equilibrium, in the free variables of `endemic`.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    @cached_property
+    def reduction(self) -> Reduction | None:
+        """The steps from an age-structured model to its moment equations; None for an ODE model."""
+        return reduce_to_ode(self.model) if self.model.age else None
+
+    @property
+    def ode(self) -> Model:
+        """The model itself, or its moment equations."""
+        return self.reduction.ode if self.reduction else self.model
+
+    @cached_property
+    def system(self) -> System:
+        return autonomous_system(self.ode)
+
+    @cached_property
+    def disease_free_choice(self) -> tuple[Equilibrium, str | None]:
+        return disease_free_state(self.system)
+
+    @property
+    def disease_free(self) -> dict[str, sp.Expr]:
+        return self.disease_free_choice[0].state
+
+    @cached_property
+    def next_generation(self) -> NextGeneration:
+        return next_generation(self.system, self.disease_free_choice[0])
+
+    @property
+    def R0(self) -> sp.Expr:
+        return self.next_generation.R0
+
+    @cached_property
+    def chart(self) -> Chart:
+        return Chart(self.system)
+
+    @property
+    def endemic(self) -> Endemic:
+        return self.chart.endemic
+
+    @cached_property
+    def jacobian(self) -> sp.ImmutableMatrix:
+        return sp.ImmutableMatrix([[self.chart.ring.expression(entry) for entry in row] for row in self.chart.jacobian])
+
+    @cached_property
+    def coefficients(self) -> dict[str, sp.Expr]:
+        """a0 … a(n-1)."""
+        return {name: self._derived(name) for name in derived_names(len(self.system.states)) if name[0] == "a"}
+
+    @cached_property
+    def hurwitz(self) -> dict[str, sp.Expr]:
+        """H1 … Hn, and Delta."""
+        size = len(self.system.states)
+        found = {f"H{k}": self._derived(f"H{k}") for k in range(1, size)}
+        delta = found.get(f"H{size - 1}", sp.S.One)
+        return found | {f"H{size}": self.coefficients["a0"] * delta, "Delta": delta}
+
+    @cached_property
+    def characteristic(self) -> sp.Expr:
+        """det(z - jacobian); the variable is renamed if the model uses `z`."""
+        z = sp.Symbol(unused_name("z", self.ode.names))
+        return sp.Add(*(each * z**power for power, each in enumerate((*self.coefficients.values(), 1))))
+
+    def at_endemic(self, expression: object) -> sp.Expr:
+        """Rewrite any quantity that a claim could mention in the free variables of `endemic`.
+
+        >>> from epiproof.symbolic.reader import load_model
+        >>> derive(load_model("kuniya")).at_endemic("beta")
+        (Lambda + k)**2*(gamma + k)**2/(Lambda + gamma + 2*k)
+        """
+        parsed = self.expand(parse(expression, "expression", self.scope))
+        derived = {symbol: self._derived(symbol.name) for symbol in parsed.free_symbols if symbol.name in self.derived}
+        return self.chart.express(parsed.xreplace(derived))
+
+    @cached_property
+    def _quantities(self) -> Callable[[str], Ratio]:
+        return derived_quantities(self.chart.coefficients)
+
+    def _derived(self, name: str) -> sp.Expr:
+        return self.chart.ring.expression(self._quantities(name))
+
+    @cached_property
+    def own_names(self) -> set[str]:
+        return {*self.system.parameters, *self.ode.compartments, *self.ode.let}
+
+    @cached_property
+    def derived(self) -> list[str]:
+        """The names of the characteristic polynomial's quantities that the model has not taken for itself."""
+        return [name for name in derived_names(len(self.system.states)) if name not in self.own_names]
+
+    @property
+    def has_r0(self) -> bool:
+        """Whether the name R0 means the reproduction number."""
+        return bool(self.ode.infected) and "R0" not in self.own_names
+
+    @cached_property
+    def scope(self) -> Scope:
+        return Scope(names=[*sorted(self.own_names), *self.derived, *(["R0"] if self.has_r0 else [])])
+
+    def expand(self, expression: sp.Expr, *, keep_r0: bool = False) -> sp.Expr:
+        """Replace the `let` names and R0 by their values."""
+        values = {name: value for name, value in self.ode.let.items() if name not in self.system.parameters}
+        if self.has_r0 and not keep_r0 and expression.has(sp.Symbol("R0")):
+            values["R0"] = self.R0
+        return expression.xreplace(by_symbol(values))
+
+    def mentions_endemic(self, comparison: Comparison) -> bool:
+        sides = (self.expand(side, keep_r0=True) for side in (comparison.left, comparison.right))
+        return any(symbol.name in (*self.ode.compartments, *self.derived) for side in sides for symbol in side.free_symbols)
+
+    def read_claim(self, text: str) -> Claim:
+        """Parse a claim about this model, and check that it means something."""
+        claim = parse_claim(text, self.scope)
+        for name in sorted(claim.names & self.own_names & {"R0", *derived_names(len(self.system.states))}):
+            warnings.warn(f"{name} means the model's own {name}, not the derived one", ModelWarning, stacklevel=2)
+        statement = claim.statement
+        if isinstance(statement, Property):
+            if statement.equilibrium == "disease_free" and not self.ode.infected:
+                raise InputError(f"{claim}: no compartment is infected, so there is no disease-free state")
+            is_about_one_state = statement.equilibrium == "endemic" and statement.kind in ("stable", "unstable")
+            if not is_about_one_state and any(map(self.mentions_endemic, claim.conditions)):
+                raise InputError(f"{claim}: the conditions of this statement may mention only parameters and R0")
+        return claim
+
+    def elasticities(self) -> dict[str, sp.Expr]:
+        """Return (p/R0)·∂R0/∂p for each parameter p that R0 depends on."""
+        return {p.name: compact(p * self.R0.diff(p) / self.R0) for p in sorted(self.R0.free_symbols, key=str)}
+
+
+@lru_cache(maxsize=16)
+def derive(model: Model) -> Derivation:
+    """Return the model's derivation. Its parts are computed when first read, and shared by later calls."""
+    return Derivation(model)

@@ -1,0 +1,39 @@
+"""The one exception family, and the wording that its messages share."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class EpiproofError(Exception):
+    """Base of every error that epiproof raises on purpose."""
+
+
+class InputError(EpiproofError):
+    """The model, claim or option is wrong. The message names the cause and the fix."""
+
+
+class UnsupportedError(EpiproofError):
+    """The input is well formed, but no method here applies to it. The message says why."""
+
+
+class ModelWarning(UserWarning):
+    """The input is accepted, but may not mean what its author meant."""
+
+
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:
+    """Return the known name that `name` is most likely a slip for."""
+    names = sorted(known)
+    same_letters = [other for other in names if other.lower() == name.lower()]
+    return next(iter(same_letters or difflib.get_close_matches(name, names, n=1, cutoff=cutoff)), None)
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
+    """Word the complaint about a name that is not one of `known`.
+
+    >>> unknown_name("parameter", "gama", ["beta", "gamma"])
+    "unknown parameter 'gama'; did you mean 'gamma'?"
+    """
+    names = list(known)
+    near = nearest(name, names)
+    hint = f"did you mean {near!r}?" if near else f"expected one of {', '.join(names)}" if names else "there are none"
+    return f"unknown {kind} {name!r}; {hint}"

@@ -1,0 +1,132 @@
+"""Determinants, characteristic polynomials and Hurwitz determinants, without division, over any commutative ring."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Protocol, Self, TypeVar
+
+
+class Element(Protocol):
+    """A ring element that is false only if it is known to be zero."""
+
+    def __add__(self, other: Self, /) -> Self: ...
+    def __sub__(self, other: Self, /) -> Self: ...
+    def __mul__(self, other: Self, /) -> Self: ...
+    def __neg__(self) -> Self: ...
+
+
+T = TypeVar("T", bound=Element)
+Rows = Sequence[Sequence[T]]
+
+
+def leading_minors(matrix: Rows[T], one: T) -> Callable[[int], T]:
+    """Return a function from k to the k-th leading principal minor, by Laplace expansion with shared cofactors."""
+
+    @cache
+    def minor(columns: tuple[int, ...]) -> T:
+        if not columns:
+            return one
+        row, total = matrix[len(columns) - 1], one - one
+        for place, column in enumerate(columns):
+            if row[column]:
+                term = row[column] * minor(columns[:place] + columns[place + 1 :])
+                total = total + term if (len(columns) - place) % 2 else total - term
+        return total
+
+    return lambda size: minor(tuple(range(size)))
+
+
+def determinant(matrix: Rows[T], one: T) -> T:
+    return leading_minors(matrix, one)(len(matrix))
+
+
+def irreducible_blocks(matrix: Rows[T]) -> list[list[int]]:
+    """Return the index sets of the diagonal blocks of a block-triangular form; a row needs only earlier blocks."""
+    reach = [{i, *(j for j, entry in enumerate(row) if entry)} for i, row in enumerate(matrix)]
+    for middle in range(len(matrix)):
+        for reached in reach:
+            if middle in reached:
+                reached |= reach[middle]
+    blocks = {tuple(j for j in sorted(reached) if i in reach[j]) for i, reached in enumerate(reach)}
+    return [list(block) for block in sorted(blocks, key=lambda block: (len(reach[block[0]]), block))]
+
+
+def submatrix(matrix: Rows[T], indices: Sequence[int]) -> list[list[T]]:
+    return [[matrix[i][j] for j in indices] for i in indices]
+
+
+def convolve(first: Sequence[T], second: Sequence[T]) -> list[T]:
+    """Multiply two polynomials given by their coefficients."""
+    product = [first[0] - first[0]] * (len(first) + len(second) - 1)
+    for i, left in enumerate(first):
+        for j, right in enumerate(second):
+            if left and right:
+                product[i + j] = product[i + j] + left * right
+    return product
+
+
+def characteristic_coefficients(matrix: Rows[T], one: T) -> list[T]:
+    """Return a0, …, a(n-1), 1: the coefficients of det(z - matrix).
+
+    >>> characteristic_coefficients([[1, 2], [3, 4]], 1)
+    [-2, -5, 1]
+    """
+    coefficients = [one]
+    for block in irreducible_blocks(matrix):
+        coefficients = convolve(coefficients, _berkowitz(submatrix(matrix, block), one))
+    return coefficients
+
+
+def _berkowitz(matrix: Rows[T], one: T) -> list[T]:
+    def dot(row: Sequence[T], column: Sequence[T]) -> T:
+        return sum((a * b for a, b in zip(row, column, strict=False) if a and b), one - one)
+
+    highest_first = [one]
+    for size, row in enumerate(matrix):
+        column = [matrix[i][size] for i in range(size)]
+        toeplitz = [one, -row[size]]
+        for step in range(size):
+            toeplitz.append(-dot(row, column))
+            if step + 1 < size:
+                column = [dot(matrix[i], column) for i in range(size)]
+        highest_first = [dot(toeplitz[k::-1], highest_first) for k in range(size + 2)]
+    return highest_first[::-1]
+
+
+def hurwitz_determinants(coefficients: Sequence[T]) -> Callable[[int], T]:
+    """Return a function from k to Hk, for the monic polynomial with these coefficients, lowest first.
+
+    No pivot is divided by, so a vanishing determinant does no harm.
+
+    >>> [hurwitz_determinants([1, 1, 1, 1, 1])(k) for k in (1, 2, 3, 4)]
+    [1, 0, -1, -1]
+    """
+    degree, one = len(coefficients) - 1, coefficients[-1]
+    places = [[degree - 1 - 2 * column + row for column in range(degree)] for row in range(degree)]
+    matrix = [[coefficients[place] if 0 <= place <= degree else one - one for place in row] for row in places]
+    return leading_minors(matrix, one)
+
+
+def stability_conditions(coefficients: Sequence[T]) -> list[T]:
+    """Return quantities that are all positive just when every root is left of the imaginary axis.
+
+    By Liénard and Chipart, beside the coefficients only H(n-1), H(n-3), … are needed.
+    """
+    hurwitz = hurwitz_determinants(coefficients)
+    return [*coefficients[:-1], *(hurwitz(k) for k in range(len(coefficients) - 2, 1, -2))]
+
+
+def derived_names(degree: int) -> list[str]:
+    """Return the names by which claims mention the characteristic polynomial of that degree."""
+    return [*(f"a{k}" for k in range(degree)), *(f"H{k}" for k in range(1, degree + 1)), "Delta"]
+
+
+def derived_quantities(coefficients: Sequence[T]) -> Callable[[str], T]:
+    """Return a function from each of `derived_names` to its value."""
+    hurwitz = hurwitz_determinants(coefficients)
+
+    def quantity(name: str) -> T:
+        if name == "Delta":
+            return hurwitz(len(coefficients) - 2)
+        return coefficients[int(name[1:])] if name[0] == "a" else hurwitz(int(name[1:]))
+
+    return quantity

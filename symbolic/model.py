@@ -1,0 +1,230 @@
+"""The model type: what a model file says, parsed and checked."""
+
+import re
+import warnings
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from epiproof.symbolic.claims import Comparison, parse_conditions
+from epiproof.symbolic.definitions import Definitions
+from epiproof.symbolic.errors import InputError, ModelWarning, nearest, unknown_name
+from epiproof.symbolic.names import AGE, GREEK, TIME, canonical, names_in
+from epiproof.symbolic.parser import Scope, parse
+
+Table = Mapping[Any, object]
+"""Names (strings or SymPy symbols) to expressions (strings, numbers or SymPy expressions)."""
+
+
+@dataclass(frozen=True)
+class AgeStructure:
+    last_age: sp.Expr
+    boundary: dict[str, sp.Expr]
+    functions: tuple[str, ...]
+
+
+class Model:
+    """A system of equations with its assumptions. The arguments are the keys of a model file.
+
+    Every expression held here is exact, over plain `Symbol`s, with the `let` names expanded; `written` keeps the
+    equations and definitions as the author wrote them.
+
+    >>> sis = Model({"I": "beta*I*(1 - I) - gamma*I"}, infected=["I"])
+    >>> sis.parameters
+    ('beta', 'gamma')
+    """
+
+    def __init__(
+        self,
+        equations: Table,
+        *,
+        infected: Sequence[object],
+        name: str = "model",
+        let: Table | None = None,
+        assume: Sequence[str] = (),
+        claims: Sequence[str] = (),
+        values: Table | None = None,
+        initial: Table | None = None,
+        disease_free: Table | None = None,
+        new_infections: Table | None = None,
+        age: Table | None = None,
+        boundary: Table | None = None,
+    ) -> None:
+        if not isinstance(name, str):
+            raise InputError(f"name: expected a string, got {name!r}")
+        self.name = name
+        right_sides, definitions = _keyed("equations", equations), _keyed("let", let)
+        if not right_sides:
+            raise InputError("[equations] is empty: give each compartment's rate of change")
+        self.compartments = tuple(right_sides)
+        self.infected = self._compartment_list(infected)
+        last_age, functions = _age_options(age, boundary)
+        _check_distinct(self.compartments, definitions, functions, has_age=age is not None)
+
+        callable_names = [*right_sides, *functions, *(definitions if age is not None else ())]
+        scope = Scope(callable_names=callable_names, last_age=last_age)
+        self.written = _parsed("equations", right_sides, scope) | _parsed("let", definitions, scope)
+        expander = Definitions({key: self.written[key] for key in definitions}, self.compartments, age is not None)
+        self.let = {key: expander.expand(sp.Symbol(key), f"[let] {key}") for key in definitions}
+
+        def expanded(section: str, table: Table | None, keys: Collection[str]) -> dict[str, sp.Expr]:
+            parsed = _parsed(section, _keyed(section, table, keys), scope)
+            return {key: expander.expand(value, f"[{section}] {key}") for key, value in parsed.items()}
+
+        self.equations = expanded("equations", right_sides, self.compartments)
+        self.new_infections = expanded("new_infections", new_infections, self.infected)
+        self.disease_free = expanded("disease_free", disease_free, self.compartments)
+        self.initial = expanded("initial", initial, self.compartments)
+        self.age: AgeStructure | None = None
+        if last_age is not None:
+            self.age = AgeStructure(last_age, expanded("boundary", boundary, self.compartments), functions)
+        self._check_sections()
+
+        self.parameters = self._find_parameters()
+        self.assumptions = self._read_assumptions(assume, expander)
+        self.claims = tuple(_listed("claims", claims))
+        given = _keyed("values", values, (*self.parameters, "R0"), kind="parameter")
+        self.values = _parsed("values", given, Scope(names=()))
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(self.compartments)}>"
+
+    @property
+    def names(self) -> set[str]:
+        """Every name that the author has used."""
+        return {*self.compartments, *self.parameters, *self.let, *(self.age.functions if self.age else ())}
+
+    @property
+    def signed_parameters(self) -> set[str]:
+        """The parameters that `assume` lets be zero or negative, by comparing them with a number that is."""
+        sides = [pair for each in self.assumptions for pair in ((each.left, each.right), (each.right, each.left))]
+        return {name.name for name, bound in sides if name.is_Symbol and bound.is_number and bound <= 0}
+
+    @property
+    def region(self) -> tuple[Comparison, ...]:
+        """Everything that admissible parameter values satisfy."""
+        positive = [name for name in self.parameters if name not in self.signed_parameters]
+        return (*(Comparison(sp.Symbol(name), ">", sp.S.Zero) for name in positive), *self.assumptions)
+
+    @property
+    def has_delays(self) -> bool:
+        return self.age is None and any(rate.has(AppliedUndef) for rate in self.equations.values())
+
+    def warn_of_slips(self) -> None:
+        """Warn of parameters that look like slips: any stray name is a valid parameter, so no error can catch them."""
+        uses = [node.name for value in self.written.values() for node in sp.preorder_traversal(value) if node.is_Symbol]
+        for name in self.parameters:
+            if uses.count(name) != 1 or name in self.values or name in GREEK.values():
+                continue
+            others = [other for other in self.names if not (other.startswith(name) or name.startswith(other))]
+            near = nearest(name, others, cutoff=0.8) if len(name) > 3 and name.isalpha() else None
+            for first in self.compartments:
+                if name.startswith(first) and name.removeprefix(first) in self.compartments:
+                    near = f"{first}*{name.removeprefix(first)}"
+            if near:
+                message = f"{name!r} appears once and is taken as a parameter; did you mean {near!r}?"
+                warnings.warn(message, ModelWarning, stacklevel=2)
+
+    def _compartment_list(self, infected: Sequence[object]) -> tuple[str, ...]:
+        chosen = _keyed("infected", dict.fromkeys(_listed("infected", infected)), self.compartments)
+        return tuple(name for name in self.compartments if name in chosen)
+
+    def _check_sections(self) -> None:
+        for section, table in (("disease_free", self.disease_free), ("initial", self.initial)):
+            for key, value in table.items():
+                if names_in([value]) & set(self.compartments):
+                    raise InputError(f"[{section}] {key}: use parameters and numbers only, not compartments")
+        for key in self.infected:
+            if self.disease_free.get(key, 0) != 0:
+                raise InputError(f"[disease_free] {key}: an infected compartment is 0 without disease")
+        if self.age is not None:
+            for key in self.compartments:
+                if key not in self.age.boundary:
+                    raise InputError(f"[boundary] lacks {key}: give its value at age 0")
+                if names_in([self.age.boundary[key]]) & {AGE.name, *self.compartments}:
+                    raise InputError(f"[boundary] {key}: a compartment or the age may appear only inside an integral")
+
+    def _find_parameters(self) -> tuple[str, ...]:
+        expressions = [*self.equations.values(), *self.disease_free.values(), *self.initial.values()]
+        expressions += [*self.age.boundary.values(), self.age.last_age] if self.age else []
+        bound = {name.name for each in expressions for part in each.atoms(sp.Integral) for name in part.variables}
+        free = names_in(expressions) - {*self.compartments, TIME.name, *([AGE.name] if self.age else [])}
+        if free & bound:
+            raise InputError(f"{min(free & bound)!r} is both a parameter and a variable of integration: rename one")
+        free |= names_in(self.let.values()) - {*self.compartments, TIME.name, *bound, *([AGE.name] if self.age else [])}
+        for key, value in self.new_infections.items():
+            for stray in sorted(names_in([value]) - free - {*self.compartments, AGE.name, TIME.name}):
+                raise InputError(f"[new_infections] {key}: {unknown_name('name', stray, sorted(free))}")
+        return tuple(sorted(free))
+
+    def _read_assumptions(self, assume: Sequence[str], expander: Definitions) -> tuple[Comparison, ...]:
+        constants = [key for key, value in self.let.items() if names_in([value]) <= set(self.parameters)]
+        scope = Scope(names=[*self.parameters, *constants])
+        return tuple(
+            Comparison(expander.expand(each.left, "assume"), each.relation, expander.expand(each.right, "assume"))
+            for text in _listed("assume", assume)
+            for each in parse_conditions(text, scope, "assume")
+        )
+
+
+def _listed(key: str, items: Any) -> list[Any]:
+    if isinstance(items, str | Mapping) or not isinstance(items, Iterable):
+        raise InputError(f'{key}: expected a list, such as {key} = ["..."], got {items!r}')
+    listed = list(items)
+    for item in listed:
+        if not isinstance(item, str | sp.Symbol):
+            raise InputError(f"{key}: expected a list of strings, got the item {item!r}")
+    return listed
+
+
+def _keyed(
+    section: str, table: Table | None, allowed: Collection[str] | None = None, kind: str = "compartment"
+) -> dict[str, object]:
+    if not isinstance(table, Mapping | None):
+        raise InputError(f"{section}: expected a table of name = value lines, got {table!r}")
+    where = section if section == "infected" else f"[{section}]"
+    keyed: dict[str, object] = {}
+    for key, value in (table or {}).items():
+        if isinstance(value, list) and key in ("infected", "assume", "claims"):
+            raise InputError(f"{where} {key}: move this line above the first [section] of the file")
+        try:
+            name = canonical(key)
+        except InputError as error:
+            raise InputError(f"{where}: {error}") from None
+        if name in keyed:
+            raise InputError(f"{where}: {name!r} is given twice, in different spellings")
+        if allowed is not None and name not in allowed:
+            raise InputError(f"{where}: {unknown_name(kind, name, allowed)}")
+        keyed[name] = value
+    return keyed
+
+
+def _parsed(section: str, table: dict[str, object], scope: Scope) -> dict[str, sp.Expr]:
+    return {key: parse(value, f"[{section}] {key}", scope) for key, value in table.items()}
+
+
+def _age_options(age: Table | None, boundary: Table | None) -> tuple[sp.Expr | None, tuple[str, ...]]:
+    if age is None:
+        if boundary is not None:
+            raise InputError("[boundary] needs an [age] section")
+        return None, ()
+    options = _keyed("age", age, ("max", "functions"), kind="key")
+    if "max" not in options:
+        raise InputError('[age] needs max: the last age, or "inf"')
+    is_infinite = re.fullmatch(r"\+?(inf|infinity|oo|∞)", str(options["max"]).lower())
+    last_age = sp.oo if is_infinite else parse(options["max"], "[age] max")
+    if last_age.is_number and last_age <= 0:
+        raise InputError(f"[age] max must be positive, got {last_age}")
+    return last_age, tuple(map(canonical, _listed("functions", options.get("functions", []))))
+
+
+def _check_distinct(compartments: Iterable[str], let: Iterable[str], functions: Iterable[str], has_age: bool) -> None:
+    roles = {TIME.name: "the time", **({AGE.name: "the age"} if has_age else {})}
+    for role, names in (("a compartment", compartments), ("a [let] name", let), ("a function of age", functions)):
+        for name in names:
+            if name in roles:
+                raise InputError(f"{name!r} is both {roles[name]} and {role}: rename it")
+            roles[name] = role

@@ -1,0 +1,133 @@
+"""Removal of an age-dependent mortality, by dividing each compartment by the demographic steady state."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from epiproof.symbolic.definitions import Definitions
+from epiproof.symbolic.model import AgeStructure, Model
+from epiproof.symbolic.names import AGE, by_symbol, names_in, unused_name
+from epiproof.symbolic.rational import compact
+from epiproof.symbolic.signs import POSITIVE, Signs
+
+
+@dataclass(frozen=True)
+class Normalisation:
+    mortality: sp.Expr
+    population: sp.Expr
+    """The steady age distribution P(a) that the compartments are divided by."""
+    names: dict[str, str]
+    """Each compartment's name as a share of P(a)."""
+    model: Model
+
+
+def age_structure(model: Model) -> AgeStructure:
+    if model.age is None:
+        raise ValueError("not an age-structured model")
+    return model.age
+
+
+def totals(model: Model) -> list[str]:
+    """Return the `let` names that hold an integral over the population and do not vary with age."""
+    local = {AGE.name, *model.compartments}
+    calls = [sp.Function(name) for name in model.compartments]
+    return [name for name, value in model.let.items() if value.has(*calls) and not names_in([value]) & local]
+
+
+def local_equations(model: Model) -> dict[str, sp.Expr]:
+    """Return the equations with every `let` name expanded but the `totals`."""
+    kept = totals(model)
+    expander = Definitions({name: model.written[name] for name in model.let if name not in kept}, model.equations, True)
+    return {name: expander.expand(model.written[name], name) for name in model.compartments}
+
+
+def normalise(model: Model) -> Normalisation | None:
+    """Divide out the age-dependent loss that all compartments share; None if there is none.
+
+    With c = P·u and P' = -m·P, (∂t + ∂a)c = P·((∂t + ∂a)u - m·u), so m cancels against the loss in each equation.
+    """
+    age, equations = age_structure(model), local_equations(model)
+    losses = [_age_dependent_losses(name, rate, model) for name, rate in equations.items()]
+    mortality = sp.Add(*set.intersection(*losses))
+    if mortality == 0:
+        return None
+
+    births = compact(sp.Add(*age.boundary.values()))
+    if births.has(sp.Integral) or Signs(model.region).of(births) != POSITIVE:
+        births = sp.S.One
+    dummy = sp.Symbol(unused_name("sigma", model.names))
+    population = births * sp.exp(-_cumulative(mortality.xreplace({AGE: dummy}), dummy, AGE, dummy))
+    names: dict[str, str] = {}
+    for name in model.compartments:
+        names[name] = unused_name(name.lower(), {*model.names, *names.values(), "a", "t", "x", "y"})
+
+    def in_shares(expression: sp.Expr) -> sp.Expr:
+        expression = evaluate_cumulative(expression, dummy)
+        for name, share in names.items():
+            call = sp.Function(share)
+            expression = expression.replace(
+                sp.Function(name), lambda at, call=call: population.xreplace({AGE: at}) * call(at)
+            )
+        return expression
+
+    shares = by_symbol({name: population * sp.Symbol(share) for name, share in names.items()})
+
+    def per_head(rate: sp.Expr) -> sp.Expr:
+        return sp.Add(*(term / population for term in sp.Add.make_args(_expand(in_shares(rate).xreplace(shares)))))
+
+    normalised = Model(
+        {names[name]: per_head(rate + mortality * sp.Symbol(name)) for name, rate in equations.items()},
+        name=model.name,
+        infected=[names[name] for name in model.infected],
+        let={name: in_shares(model.let[name]) for name in totals(model)},
+        age={"max": age.last_age, "functions": age.functions},
+        boundary={names[name]: in_shares(value) / births for name, value in age.boundary.items()},
+        initial={names[name]: evaluate_cumulative(value, dummy) / population for name, value in model.initial.items()},
+    )
+    return Normalisation(mortality, population, names, normalised)
+
+
+def evaluate_cumulative(expression: sp.Expr, dummy: sp.Symbol) -> sp.Expr:
+    """Put each integral from 0 to an age into one form, so that equal ones cancel."""
+
+    def is_cumulative(node: sp.Basic) -> bool:
+        return isinstance(node, sp.Integral) and len(node.limits) == 1 and bool(node.limits[0][2].free_symbols)
+
+    def rewrite(integral: sp.Integral) -> sp.Expr:
+        variable, lower, upper = integral.limits[0]
+        return _cumulative(integral.function, variable, upper, dummy) if lower == 0 else integral
+
+    return expression.replace(is_cumulative, rewrite)
+
+
+def _cumulative(rate: sp.Expr, variable: sp.Symbol, upper: sp.Expr, dummy: sp.Symbol) -> sp.Expr:
+    total = sp.S.Zero
+    for term in sp.Add.make_args(_expand(rate)):
+        coefficient, varying = term.as_independent(variable, as_Add=False)
+        base, power = varying.as_base_exp()
+        if varying == 1:
+            total += coefficient * upper
+        elif base == variable and power.is_Integer and power > 0:
+            total += coefficient * upper ** (power + 1) / (power + 1)
+        else:
+            total += coefficient * sp.Integral(varying.xreplace({variable: dummy}), (dummy, 0, upper))
+    return total
+
+
+def _expand(expression: sp.Expr) -> sp.Expr:
+    """Distribute products over sums, leaving denominators, powers and integrals whole."""
+    if expression.is_Add:
+        return sp.Add(*map(_expand, expression.args))
+    if not expression.is_Mul:
+        return expression
+    terms = [sp.S.One]
+    for factor in expression.args:
+        terms = [term * part for term in terms for part in sp.Add.make_args(_expand(factor))]
+    return sp.Add(*terms)
+
+
+def _age_dependent_losses(name: str, rate: sp.Expr, model: Model) -> set[sp.Expr]:
+    changing = {*model.compartments, *model.let}
+    calls = [sp.Function(each) for each in model.compartments]
+    per_head = (-term / sp.Symbol(name) for term in sp.Add.make_args(_expand(rate)))
+    return {loss for loss in per_head if loss.has(AGE) and not names_in([loss]) & changing and not loss.has(*calls)}

@@ -1,0 +1,239 @@
+"""Model syntax to SymPy, by recursive descent. No text is evaluated, and no name means anything to SymPy."""
+
+import re
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Rational, Real
+from typing import NoReturn
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from epiproof.symbolic.errors import InputError, nearest, unknown_name
+from epiproof.symbolic.names import canonical, plain_signs
+
+MAX_NESTING = 100
+MAX_EXPONENT = 1000
+MAX_DIGITS = 4000
+
+FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
+    "exp": sp.exp,
+    "log": sp.log,
+    "sqrt": sp.sqrt,
+    "min": sp.Min,
+    "max": sp.Max,
+}
+_TOKEN = re.compile(
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>=!]=|\S)"
+)
+
+
+@dataclass(frozen=True)
+class Token:
+    kind: str
+    text: str
+    start: int
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What an expression may mention."""
+
+    names: Collection[str] | None = None
+    """The only names allowed, or None to allow any."""
+    callable_names: Collection[str] = ()
+    """Names that take one argument: an age or a time."""
+    last_age: sp.Expr | None = None
+    """The upper limit of `integral(f, x)`; None outside age models."""
+
+
+class Parser:
+    """A cursor over the tokens of one text. `where` prefixes every error."""
+
+    def __init__(self, text: str, where: str, scope: Scope) -> None:
+        self.text, self.where, self.scope = plain_signs(text), where, scope
+        self.tokens = [Token(str(found.lastgroup), found[0], found.start()) for found in _TOKEN.finditer(self.text)]
+        self.tokens.append(Token("end", "", len(self.text.rstrip())))
+        self.position = self.depth = 0
+
+    def peek(self, ahead: int = 0) -> Token:
+        return self.tokens[min(self.position + ahead, len(self.tokens) - 1)]
+
+    def take(self) -> Token:
+        token = self.peek()
+        self.position += 1
+        return token
+
+    def accept(self, *texts: str) -> bool:
+        """Step over the next token if it is one of `texts`."""
+        found = self.peek().text in texts
+        self.position += found
+        return found
+
+    def fail(self, message: str, token: Token | None = None) -> NoReturn:
+        column = (token or self.peek()).start
+        first = max(0, column - 60)
+        excerpt = re.sub(r"\s", " ", self.text[first : column + 40])
+        raise InputError(f"{self.where}, column {column + 1}: {message}\n    {excerpt}\n    {' ' * (column - first)}^")
+
+    def expect(self, text: str) -> None:
+        """Step over `text`; the empty string stands for the end."""
+        if self.accept(text):
+            return
+        token = self.peek()
+        if token.kind in ("name", "number") or token.text == "(":
+            self.fail(f"add '*' before {token.text!r} if this is a product")
+        if token.text == "," and self.peek(1).kind == "number":
+            self.fail("unexpected ','; decimals take a point")
+        self.fail(f"expected {text!r}" if text else f"unexpected {token.text!r}")
+
+    def spelled(self) -> str:
+        """Return the text with each name in its ASCII spelling. Call it after a successful parse."""
+        return " ".join(_TOKEN.sub(lambda found: canonical(found[0]) if found["name"] else found[0], self.text).split())
+
+    def sum(self) -> sp.Expr:
+        terms = [self._product()]
+        while self.peek().text in ("+", "-"):
+            terms.append(self._product())
+        return sp.Add(*terms)
+
+    def _product(self) -> sp.Expr:
+        factors = self._signed()
+        while self.peek().text in ("*", "/"):
+            operator = self.take()
+            following = self._signed()
+            if operator.text == "/" and 0 in following:
+                self.fail("division by zero", operator)
+            factors += following if operator.text == "*" else [1 / factor for factor in following]
+        # One call keeps -(mu + gamma)*I as written; multiplying in pairs would distribute the sign.
+        return sp.Mul(*factors)
+
+    def _signed(self) -> list[sp.Expr]:
+        sign = 1
+        while self.peek().text in ("+", "-"):
+            sign *= -1 if self.take().text == "-" else 1
+        return [sp.Integer(sign), self._power()]
+
+    def _power(self) -> sp.Expr:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.fail(f"nesting is past the limit of {MAX_NESTING}")
+        value, operator = self._atom(), self.peek()
+        if self.accept("^", "**"):
+            exponent = sp.Mul(*self._signed())
+            if exponent.is_Rational:
+                self._check_size(value, exponent, operator)
+            value = self._real(value**exponent, operator)
+        self.depth -= 1
+        return value
+
+    def _check_size(self, base: sp.Expr, exponent: sp.Rational, operator: Token) -> None:
+        inner = max((abs(power.exp) for power in base.atoms(sp.Pow) if power.exp.is_Rational), default=1)
+        if abs(exponent) * inner > MAX_EXPONENT:
+            self.fail(f"the exponent is past the limit of {MAX_EXPONENT}", operator)
+        bits = max((max(abs(number.p), number.q).bit_length() for number in base.atoms(sp.Rational)), default=0)
+        if (bits - 1) * abs(exponent) > 3 * MAX_DIGITS:
+            self.fail(f"the number is past the limit of {MAX_DIGITS} digits", operator)
+
+    def _real(self, value: sp.Expr, token: Token) -> sp.Expr:
+        if value.has(sp.zoo, sp.nan):
+            self.fail("division by zero, or the logarithm of zero", token)
+        if value.has(sp.I) or (value.is_number and value.is_real is False):
+            self.fail("this is not a real number", token)
+        return value
+
+    def _atom(self) -> sp.Expr:
+        token = self.take()
+        if token.kind == "number":
+            mantissa, _, exponent = token.text.lower().partition("e")
+            if len(exponent) > 9 or len(mantissa) + abs(int(exponent or 0)) > MAX_DIGITS:
+                self.fail(f"the number is past the limit of {MAX_DIGITS} digits", token)
+            return sp.Rational(Fraction(token.text))
+        if token.text == "(":
+            value = self.sum()
+            self.expect(")")
+            return value
+        if token.kind != "name":
+            self.fail(f"expected a number, a name or '(', not {repr(token.text) if token.text else 'the end'}", token)
+        try:
+            name = canonical(token.text)
+        except InputError as error:
+            self.fail(str(error), token)
+        if self.accept("("):
+            return self._call(name, token)
+        if self.scope.names is not None and name not in self.scope.names:
+            known = self.scope.names
+            self.fail(unknown_name("name", name, known) if known else f"expected a number, not {name!r}", token)
+        return sp.Symbol(name)
+
+    def _call(self, name: str, token: Token) -> sp.Expr:
+        known = [*FUNCTIONS, "integral", *self.scope.callable_names]
+        if name not in known:
+            near = "log" if name == "ln" else nearest(name, known, cutoff=0.65)
+            hint = f"did you mean {near!r}? " if near else ""
+            if self.scope.last_age is not None:
+                hint += f'declare an unspecified function of age as functions = ["{name}"] under [age]; '
+            self.fail(f"unknown function {name!r}; {hint}for a product write {name}*(...)", token)
+        arguments = [self.sum()]
+        while self.accept(","):
+            arguments.append(self.sum())
+        self.expect(")")
+        if name == "integral":
+            return self._integral(arguments, token)
+        if (len(arguments) > 1) != (name in ("min", "max")):
+            self.fail(f"{name} takes {'one argument' if len(arguments) > 1 else 'two or more arguments'}", token)
+        return self._real((FUNCTIONS.get(name) or sp.Function(name))(*arguments), token)
+
+    def _integral(self, arguments: list[sp.Expr], token: Token) -> sp.Expr:
+        if self.scope.last_age is None:
+            self.fail("integral needs an age-structured model: add an [age] section", token)
+        if len(arguments) not in (2, 4) or not arguments[1].is_Symbol:
+            self.fail("write integral(f, x) over all ages x, or integral(f, x, lower, upper)", token)
+        integrand, variable, *limits = arguments
+        return sp.Integral(integrand, (variable, *(limits or (0, self.scope.last_age))))
+
+
+def parse(source: object, where: str = "expression", scope: Scope | None = None) -> sp.Expr:
+    """Return the exact expression that a string, a number or a SymPy expression stands for.
+
+    A float means the decimal that prints it.
+
+    >>> parse("β*S - 0.4*I"), parse(0.4)
+    (-2*I/5 + S*beta, 2/5)
+    """
+    scope = scope or Scope()
+    if isinstance(source, sp.Expr):
+        return _adopt(source, where, scope)
+    if isinstance(source, bool) or not isinstance(source, str | Real | Decimal):
+        raise InputError(f"{where}: expected an expression or a number, got {source!r}")
+    if isinstance(source, Rational):
+        return sp.Rational(int(source.numerator), int(source.denominator))
+    if hasattr(source, "_mpf_"):
+        return _adopt(sp.Rational(sp.Float(source, precision=max(source._mpf_[3], 53))), where, scope)
+    if not isinstance(source, str) and not Decimal(str(source)).is_finite():
+        raise InputError(f"{where}: expected a finite number, got {source}")
+    parser = Parser(str(source), where, scope)
+    value = parser.sum()
+    parser.expect("")
+    return value
+
+
+def _adopt(expression: sp.Expr, where: str, scope: Scope) -> sp.Expr:
+    """Strip a caller's expression of floats and of assumptions, which only `assume` may state."""
+    allowed = (sp.exp, sp.log, AppliedUndef)
+    for call in expression.atoms(sp.Function):
+        name = call.func.__name__
+        if not isinstance(call, allowed) or (isinstance(call, AppliedUndef) and name not in scope.callable_names):
+            raise InputError(f"{where}: {unknown_name('function', name, [*FUNCTIONS, *scope.callable_names])}")
+    if expression.has(sp.I, sp.zoo, sp.nan):
+        raise InputError(f"{where}: {expression} is not real; for a compartment called I, use Symbol('I')")
+    changes = {symbol: sp.Symbol(canonical(symbol.name)) for symbol in expression.atoms(sp.Symbol)}
+    for number in expression.atoms(sp.Float):
+        changes[number] = sp.Rational(Fraction(repr(float(number)) if number._prec <= 53 else str(number)))
+    adopted = expression.xreplace(changes)
+    for symbol in adopted.free_symbols:
+        if scope.names is not None and symbol.name not in scope.names:
+            raise InputError(f"{where}: {unknown_name('name', symbol.name, scope.names)}")
+    return adopted

@@ -1,0 +1,43 @@
+"""SymPy to model syntax, which the parser reads back."""
+
+from collections.abc import Sequence
+
+import sympy as sp
+from sympy.printing.str import StrPrinter
+
+
+class _ModelSyntax(StrPrinter):  # type: ignore[misc]
+    def _print_Exp1(self, _: sp.Expr) -> str:
+        return "exp(1)"
+
+    def _print_Infinity(self, _: sp.Expr) -> str:
+        return "inf"
+
+    def _call(self, name: str, arguments: Sequence[sp.Expr]) -> str:
+        return f"{name}({', '.join(self._print(argument) for argument in arguments)})"
+
+    def _print_Max(self, expression: sp.Expr) -> str:
+        return self._call("max", expression.args)
+
+    def _print_Min(self, expression: sp.Expr) -> str:
+        return self._call("min", expression.args)
+
+    def _print_Integral(self, integral: sp.Integral) -> str:
+        text = str(self._print(integral.function))
+        for variable, lower, upper in integral.limits:
+            limits = "" if (lower, upper) == (0, sp.oo) else f", {self._print(lower)}, {self._print(upper)}"
+            text = f"integral({text}, {variable.name}{limits})"
+        return text
+
+    def _print_LargestRoot(self, root: sp.Expr) -> str:
+        variable = root.variable()
+        return self._call("largest_root", [root.polynomial(variable), variable])
+
+
+def to_text(expression: sp.Expr) -> str:
+    """Write an expression in model syntax.
+
+    >>> to_text(sp.Max(sp.Symbol("lambda") ** 2, sp.E))
+    'max(exp(1), lambda^2)'
+    """
+    return str(_ModelSyntax().doprint(expression)).replace("**", "^")

@@ -1,0 +1,109 @@
+"""An autonomous ODE with its conserved totals removed, so that they leave no zero eigenvalue."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import sympy as sp
+from flint import fmpq_mat
+
+from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.names import TIME, by_symbol, unused_name
+from epiproof.symbolic.rational import Ring, compact, is_zero, to_rational
+from epiproof.symbolic.signs import POSITIVE, Signs
+
+
+@dataclass(frozen=True)
+class System:
+    model: Model
+    parameters: tuple[str, ...]
+    """The model's, and one for each conserved total that the model does not fix."""
+    conserved: tuple[tuple[sp.Expr, sp.Expr], ...]
+    """Each conserved sum of compartments, with its value."""
+    removed: dict[str, sp.Expr]
+    """One compartment of each conserved sum, in terms of the others."""
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return self.model.compartments
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """The compartments that stability is judged on."""
+        return tuple(name for name in self.compartments if name not in self.removed)
+
+    @cached_property
+    def signs(self) -> Signs:
+        return Signs(self.model.region).given(set(self.parameters) - set(self.model.parameters), ">")
+
+    @cached_property
+    def equilibrium_equations(self) -> list[sp.Expr]:
+        """What vanishes at an equilibrium, over all compartments."""
+        return [*(self.model.equations[name] for name in self.states), *(total - size for total, size in self.conserved)]
+
+    @cached_property
+    def jacobian(self) -> list[list[sp.Expr]]:
+        """The derivatives along `states`, by the chain rule, so that entries may mention removed compartments."""
+
+        def derivative(rate: sp.Expr, state: sp.Symbol) -> sp.Expr:
+            indirect = (rate.diff(sp.Symbol(name)) * value.diff(state) for name, value in self.removed.items())
+            return rate.diff(state) + sp.Add(*indirect)
+
+        rates = [self.model.equations[name] for name in self.states]
+        return [[derivative(rate, sp.Symbol(state)) for state in self.states] for rate in rates]
+
+
+def autonomous_system(model: Model) -> System:
+    if model.has_delays:
+        raise UnsupportedError("delay equations are not supported")
+    for name, rate in model.equations.items():
+        if rate.has(TIME):
+            raise UnsupportedError(f"the equation of {name} depends on the time t, so only simulate applies")
+    parameters, conserved, removed = list(model.parameters), [], {}
+    for name, total in _conserved_sums(model).items():
+        size = _size(total, model, parameters)
+        parameters += sorted(symbol.name for symbol in size.free_symbols if symbol.name not in parameters)
+        conserved.append((total, size))
+        removed[name] = size - (total - sp.Symbol(name))
+    if len(removed) == len(model.compartments):
+        raise InputError("every right-hand side is zero: there is nothing to analyse")
+    return System(model, tuple(parameters), tuple(conserved), removed)
+
+
+def _conserved_sums(model: Model) -> dict[str, sp.Expr]:
+    """Return a basis of the conserved sums with constant weights, each under a compartment that only it holds."""
+    # The last compartments that are not infected come first, and so are the ones removed.
+    names = sorted(reversed(model.compartments), key=lambda name: name in model.infected)
+    ring = Ring(model.equations.values())
+    try:
+        rates = [ring.ratio(model.equations[name]) for name in names]
+    except ZeroDivisionError:
+        raise InputError("an equation divides by an expression that is identically zero") from None
+    denominator = rates[0].bottom
+    for rate in rates:
+        denominator *= rate.bottom / rate.bottom.gcd(denominator)
+    rows = [(rate.top * (denominator / rate.bottom)).to_dict() for rate in rates]
+    monomials = sorted({monomial for row in rows for monomial in row})
+    # Row-reducing [coefficients | identity] leaves the left kernel, itself reduced, beside the zero rows.
+    entries = [[*(row.get(m, 0) for m in monomials), *(int(row is other) for other in rows)] for row in rows]
+    sums = {}
+    for row in fmpq_mat(entries).rref()[0].tolist():
+        if all(entry == 0 for entry in row[: len(monomials)]):
+            weights = {name: weight for name, weight in zip(names, row[len(monomials) :], strict=True) if weight != 0}
+            sums[next(iter(weights))] = sp.Add(*(to_rational(w) * sp.Symbol(name) for name, w in weights.items()))
+    for total in sums.values():
+        if min(total.as_coefficients_dict().values()) < 0:
+            raise UnsupportedError(f"{total} is conserved and may have either sign: use it to remove a compartment")
+    return sums
+
+
+def _size(total: sp.Expr, model: Model, parameters: list[str]) -> sp.Expr:
+    """Return the value of a conserved sum: the one at the given disease-free state, else a new parameter."""
+    if any(symbol.name in model.disease_free for symbol in total.free_symbols):
+        size = compact(total.xreplace(by_symbol(dict.fromkeys(model.compartments, sp.S.Zero) | model.disease_free)))
+        if Signs(model.region).of(size) == POSITIVE:
+            return size
+    for name, value in model.let.items():
+        if is_zero(value - total):
+            return sp.Symbol(name)
+    return sp.Symbol(unused_name("N" if "N" not in model.names else "total", {*model.names, *parameters}))
