@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import sympy as sp
 
 from epiproof.symbolic.boundary import Equilibrium
+from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.infections import new_infections
 from epiproof.symbolic.matrices import determinant, irreducible_blocks, leading_minors, submatrix
 from epiproof.symbolic.names import by_symbol
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.rational import Ring, compact, is_zero
-from epiproof.symbolic.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE, Signs
+from epiproof.symbolic.signs import Signs
 from epiproof.symbolic.spectral import spectral_radius
 from epiproof.symbolic.system import System
 
@@ -30,7 +31,7 @@ class NextGeneration:
     K: sp.ImmutableMatrix
     """F·V⁻¹ on `types`; its other rows are zero, so it has the same spectral radius."""
     R0: sp.Expr
-    unchecked: tuple[str, ...]
+    unchecked: tuple[Comparison, ...]
     """Conditions of the threshold theorem that are not plain for all parameter values."""
 
 
@@ -112,18 +113,16 @@ def _is_undefined(entry: sp.Expr) -> bool:
     return bool(entry.has(sp.nan, sp.zoo, sp.Heaviside)) or any(power.base == 0 for power in entry.atoms(sp.Pow))
 
 
-def _unchecked(gains: Matrix, losses: Matrix, signs: Signs) -> list[str]:
+def _unchecked(gains: Matrix, losses: Matrix, signs: Signs) -> list[Comparison]:
     """Return what is not plain of: F is non-negative, and V is a non-singular M-matrix."""
-    needs = [f"{to_text(f)} >= 0" for row in gains for f in row if not signs.of(f) <= NONNEGATIVE]
-    for i, row in enumerate(losses):
-        needs += [f"{to_text(-v)} >= 0" for j, v in enumerate(row) if i != j and not signs.of(v) <= NONPOSITIVE]
+    needs = [Comparison(f, ">=", sp.S.Zero) for row in gains for f in row]
+    needs += [Comparison(-v, ">=", sp.S.Zero) for i, row in enumerate(losses) for j, v in enumerate(row) if i != j]
     for block in irreducible_blocks(losses):
         entries = submatrix(losses, block)
         ring = Ring(entry for row in entries for entry in row)
         minor = leading_minors([[ring.ratio(entry) for entry in row] for row in entries], ring.constant(1))
-        minors = [ring.expression(minor(size + 1)) for size in range(len(block))]
-        needs += [f"{to_text(each)} > 0" for each in minors if signs.of(each) != POSITIVE]
-    return list(dict.fromkeys(needs))
+        needs += [Comparison(ring.expression(minor(size + 1)), ">", sp.S.Zero) for size in range(len(block))]
+    return [need for need in dict.fromkeys(needs) if not signs.of(need.left) <= need.signs]
 
 
 def _solve(losses: Matrix, source: int, infected: Sequence[str]) -> list[sp.Expr]:

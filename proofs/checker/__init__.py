@@ -1,0 +1,17 @@
+"""The certificate checker. It needs only the standard library and python-flint, and runs from a copy of this folder.
+
+It trusts nothing but each entry's statement, and derives everything else again.
+"""
+
+from .algebra import Rejected
+from .certificate import FORMAT, Unreadable, check_certificate, check_counterexample, check_proof, read_certificate
+
+__all__ = [
+    "FORMAT",
+    "Rejected",
+    "Unreadable",
+    "check_certificate",
+    "check_counterexample",
+    "check_proof",
+    "read_certificate",
+]

@@ -1,0 +1,94 @@
+"""Every endemic equilibrium of a model at one parameter point."""
+
+from functools import cmp_to_key
+
+import sympy as sp
+
+from epiproof.numeric.evaluation import Point
+from epiproof.numeric.polynomial_systems import NOT_ISOLATED, TOO_CLOSE, Solutions, positive_solutions, tight_range
+from epiproof.numeric.reals import Real, Undefined
+from epiproof.symbolic.elimination import Elimination, eliminations
+from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.names import by_symbol, names_in
+from epiproof.symbolic.rational import Ratio, Ring, divisors_of, to_rational
+from epiproof.symbolic.signs import Signs
+from epiproof.symbolic.system import System
+
+
+def endemic_states(system: System, parameters: Point) -> Solutions:
+    """Return the equilibria with every compartment positive, in rising order of the first infected compartment."""
+    rates = [with_rationals(rate, parameters) for rate in system.equilibrium_equations]
+    if any(rate.has(sp.zoo, sp.nan) for rate in rates):
+        raise InputError("an equation divides by zero at these parameter values")
+    found = positive_roots(rates, list(system.compartments), parameters)
+    divisors = [divisor for rate in system.model.equations.values() for divisor in divisors_of(rate)]
+    states = []
+    for point in found.points:
+        try:
+            sides = {parameters.extended(point)(divisor).sign() for divisor in divisors}
+        except Undefined:
+            continue
+        if None in sides:
+            found.gap = TOO_CLOSE
+        elif 0 not in sides:
+            states.append({name: point[name] for name in system.compartments})
+    key = (system.model.infected or system.compartments)[0]
+    return Solutions(sorted(states, key=cmp_to_key(lambda a, b: (a[key] - b[key]).sign() or 0)), found.gap)
+
+
+def with_rationals(expression: sp.Expr, point: Point) -> sp.Expr:
+    """Put in the values that are rational, and leave the others as names."""
+    exact = {name: to_rational(value) for name, real in point.values.items() if (value := real.rational) is not None}
+    return expression.xreplace(by_symbol(exact))
+
+
+def positive_roots(equations: list[sp.Expr], unknowns: list[str], known: Point) -> Solutions:
+    """Solve equations of any form. Where an equation divides, the caller checks that the divisors are not zero."""
+    ring = Ring(equations, unknowns)
+    varying = [name for name, part in ring.opaque.items() if names_in([part]) & set(unknowns)]
+    constants = {name: known(part) for name, part in ring.meaning.items() if name not in (*unknowns, *varying)}
+    tops = [ring.ratio(equation).top for equation in equations]
+    if not varying:
+        return positive_solutions(tops, unknowns, constants)
+
+    signs = Signs(()).given(unknowns, ">").in_ring(ring)
+    signs.ranges |= {name: tight_range(value) for name, value in constants.items()}
+
+    def functions_first(each: Elimination) -> tuple[int, ...]:
+        return len(set(varying) - each.values.keys()), each.size
+
+    # Solving for a function's own value, as if it were free, lets the compartments inside it be solved for too.
+    options = [eliminations(tops, set(unknowns) - ring.hidden, signs, width=4)[0]]
+    freed = eliminations(tops, [*unknowns, *varying], signs, rank=functions_first, width=8)
+    options += [each for each in freed if each.is_empty or each.values.keys() >= set(varying)]
+    best = max(options, key=lambda each: (each.is_empty, len(each.values.keys() & set(unknowns))))
+    return Solutions() if best.is_empty else _enclosed(best, ring, unknowns, known)
+
+
+def _enclosed(best: Elimination, ring: Ring, unknowns: list[str], known: Point) -> Solutions:
+    from epiproof.numeric.transcendental import Equations, solve
+
+    solved = {name: ring.expression(best.values[name]) for name in unknowns if name in best.values}
+    residuals = [sp.Mul(*map(ring.expanded, equation)) for equation in best.equations]
+    for name in ring.opaque.keys() & best.values.keys():
+        value: Ratio = best.values[name]
+        residuals.append(ring.opaque[name] * ring.expanded(value.bottom) - ring.expanded(value.top))
+    residuals = [residual.xreplace(by_symbol(solved)) for residual in residuals]
+    free = [name for name in unknowns if name not in solved]
+    if len(residuals) != len(free):
+        return Solutions(gap=NOT_ISOLATED)
+    roots: list[dict[str, Real]] = [{}]
+    found = Solutions()
+    if free:
+        roots, found.gap = solve(Equations(residuals, free, known.values, list(solved.values())))
+    for root in roots:
+        try:
+            point = root | {name: known.extended(root)(value) for name, value in solved.items()}
+        except Undefined:
+            continue
+        sides = {value.sign() for value in point.values()}
+        if sides == {1}:
+            found.points.append(point)
+        elif sides <= {1, None}:
+            found.gap = TOO_CLOSE
+    return found

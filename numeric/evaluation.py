@@ -1,0 +1,111 @@
+"""The value of a SymPy expression or a FLINT polynomial at a point of `Real` numbers."""
+
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from functools import reduce
+
+import sympy as sp
+from flint import arb, fmpq, fmpq_poly
+
+from epiproof.numeric.reals import Real, Undefined, rational, real_roots, to_fmpq
+from epiproof.numeric.roots import real_roots_of
+from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.rational import Polynomial, Ratio, coefficients_in, variables_of
+from epiproof.symbolic.spectral import LargestRoot
+
+_ONE = rational(1)
+
+
+class Point:
+    """Values for names. Evaluation stays exact for as long as it stays within one number field."""
+
+    def __init__(self, values: Mapping[str, Real]) -> None:
+        self.values = dict(values)
+        self._known: dict[sp.Expr, Real] = {sp.Symbol(name): value for name, value in values.items()}
+
+    def extended(self, values: Mapping[str, Real]) -> "Point":
+        return Point({**self.values, **values})
+
+    def __call__(self, expression: sp.Expr) -> Real:
+        """Raises Undefined at a division by zero, or outside a function's domain."""
+        if expression not in self._known:
+            self._known[expression] = self._evaluate(expression)
+        return self._known[expression]
+
+    def _evaluate(self, node: sp.Expr) -> Real:
+        if node.is_Rational:
+            return rational(to_fmpq(node))
+        if node in (sp.E, sp.pi):
+            return Real(arb.const_e if node == sp.E else arb.pi)
+        arguments = [self(argument) for argument in node.args]
+        if node.is_Add or node.is_Mul:
+            return _balanced(arguments, operator.add if node.is_Add else operator.mul)
+        if node.is_Pow:
+            return _power(*arguments)
+        if isinstance(node, sp.exp):
+            return arguments[0].map(arb.exp) if arguments[0] else _ONE
+        if isinstance(node, sp.log):
+            if arguments[0].sign() != 1:
+                raise Undefined("the logarithm of a number that is not positive")
+            return arguments[0].map(arb.log) if arguments[0] - _ONE else rational(0)
+        if isinstance(node, sp.Max):
+            return reduce(_larger, arguments)
+        if isinstance(node, sp.Min):
+            return -reduce(_larger, [-each for each in arguments])
+        if isinstance(node, sp.Abs):
+            return _larger(arguments[0], -arguments[0])
+        if isinstance(node, sp.Heaviside) and (side := arguments[0].sign()):
+            return rational(int(side > 0))
+        if isinstance(node, LargestRoot) and (roots := real_roots_of([*arguments, _ONE])):
+            return roots[-1]
+        raise UnsupportedError(f"cannot evaluate {to_text(node)} at this point")
+
+
+def _balanced(values: list[Real], operation: Callable[[Real, Real], Real]) -> Real:
+    """Fold as a balanced tree, since an enclosure is computed by recursion through it."""
+    half = len(values) // 2
+    return operation(_balanced(values[:half], operation), _balanced(values[half:], operation)) if half else values[0]
+
+
+def _larger(first: Real, second: Real) -> Real:
+    side = (first - second).sign()
+    return Real(lambda: first.ball().max(second.ball())) if side is None else first if side >= 0 else second
+
+
+def _power(base: Real, exponent: Real) -> Real:
+    exact = exponent.rational
+    if exact is not None and exact.q == 1:
+        return base ** int(exact.p)
+    side = base.sign()
+    if side == 0 and exponent.sign() == 1:
+        return base
+    if side != 1:
+        raise Undefined("a fractional power of a number that is not positive")
+    if not base - _ONE:
+        return base
+    if exact is not None and base.rational is not None and exact.height_bits() <= 4:
+        return real_roots(fmpq_poly([-base.rational, *[0] * (int(exact.q) - 1), 1]))[-1] ** int(exact.p)
+    return Real(lambda: base.ball() ** exponent.ball())
+
+
+def polynomial_at(polynomial: Polynomial, values: Mapping[str, Real]) -> Real:
+    names = variables_of(polynomial)
+    exact = {name: value for name in names if (value := values[name].rational) is not None}
+    polynomial, rest = polynomial.subs(exact), sorted(names - exact.keys())
+    if not rest:
+        return rational(polynomial.leading_coefficient() if not polynomial.is_zero() else fmpq(0))
+    coefficients = [polynomial_at(each, values) for each in coefficients_in(polynomial, rest[0])]
+    return reduce(lambda total, each: total * values[rest[0]] + each, reversed(coefficients), rational(0))
+
+
+def ratio_at(ratio: Ratio, values: Mapping[str, Real]) -> Real:
+    return polynomial_at(ratio.top, values) / polynomial_at(ratio.bottom, values)
+
+
+def back_substitute(steps: Iterable[tuple[str, Ratio]], values: Mapping[str, Real]) -> dict[str, Real]:
+    """Extend values of the free variables to the ones that an elimination solved for."""
+    extended = dict(values)
+    for name, value in reversed(list(steps)):
+        extended[name] = ratio_at(value, extended)
+    return extended

@@ -1,0 +1,156 @@
+"""All positive solutions of polynomial equations: linear steps first, then one unknown or a Gröbner basis."""
+
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import sympy as sp
+from flint import ctx, fmpq, fmpq_poly
+
+from epiproof.numeric.evaluation import back_substitute, polynomial_at
+from epiproof.numeric.reals import Algebraic, Real, Undefined, rational, real_roots, to_fmpq, to_fraction
+from epiproof.numeric.roots import real_roots_of
+from epiproof.symbolic.elimination import Elimination, eliminations
+from epiproof.symbolic.rational import Polynomial, coefficients_in, to_rational, variables_of
+from epiproof.symbolic.signs import ABOVE_ZERO, PolynomialSigns, Range
+
+NOT_ISOLATED = "the equilibria may form a continuum"
+TOO_CLOSE = "a quantity is too close to zero for any enclosure to tell"
+
+
+@dataclass
+class Solutions:
+    """Each point is a true solution. The list is proved to hold them all unless there is a `gap`, which says why."""
+
+    points: list[dict[str, Real]] = field(default_factory=list)
+    gap: str | None = None
+
+
+class _Incomplete(Exception):
+    pass
+
+
+def positive_solutions(
+    polynomials: Sequence[Polynomial], unknowns: Collection[str], known: Mapping[str, Real] | None = None
+) -> Solutions:
+    """Solve for `unknowns`, all positive, with every other variable at its `known` value."""
+    known = known or {}
+    used = {name for each in polynomials for name in variables_of(each)} - set(unknowns)
+    exact = {name: value for name in used if (value := known[name].rational) is not None}
+    ranges = dict.fromkeys(unknowns, ABOVE_ZERO) | {name: tight_range(known[name]) for name in used - exact.keys()}
+    solutions = Solutions()
+    _solve([each.subs(exact) for each in polynomials], [], unknowns, known, PolynomialSigns(ranges), solutions)
+    return solutions
+
+
+def tight_range(value: Real) -> Range:
+    with ctx.workprec(64):
+        ball = value.ball()
+        if not ball.is_finite():
+            return Range()
+        return Range(to_fmpq(to_fraction(ball.lower())), to_fmpq(to_fraction(ball.upper())), True, True)
+
+
+def _solve(
+    polynomials: list[Polynomial],
+    nonzero: list[Polynomial],
+    unknowns: Collection[str],
+    known: Mapping[str, Real],
+    signs: PolynomialSigns,
+    found: Solutions,
+) -> None:
+    best = eliminations(polynomials, unknowns, signs, width=3, indirect_pivots=True)[0]
+    if best.is_empty:
+        return
+    left = [name for name in unknowns if name not in best.values]
+    for equation in best.equations:
+        if len(equation) > 1 and not set(equation) & set(polynomials):
+            # Each solution belongs to the first factor that vanishes at it, so none is found twice.
+            for index, factor in enumerate(equation):
+                _solve([factor, *polynomials], [*nonzero, *equation[:index]], unknowns, known, signs, found)
+            return
+    try:
+        for values in _residual_solutions(best, left, known):
+            try:
+                point = back_substitute(best.steps, {**known, **values})
+            except Undefined:
+                continue
+            sides = [point[name].sign() for name in unknowns]
+            sides += [None if side is None else abs(side) for side in (polynomial_at(f, point).sign() for f in nonzero)]
+            if set(sides) <= {1}:
+                found.points.append(point)
+            elif set(sides) <= {1, None}:
+                found.gap = TOO_CLOSE
+    except _Incomplete as error:
+        found.gap = str(error)
+
+
+def _residual_solutions(best: Elimination, left: list[str], known: Mapping[str, Real]) -> Iterator[dict[str, Real]]:
+    equations = []
+    for factors in best.equations:
+        product = factors[0]
+        for factor in factors[1:]:
+            product *= factor
+        if variables_of(product) & set(left):
+            equations.append(product)
+        elif not _vanishes(product, known):
+            return
+    if not left:
+        yield {}
+    elif len(equations) < len(left):
+        raise _Incomplete(NOT_ISOLATED)
+    elif len(left) == 1:
+        coefficients = [polynomial_at(each, known) for each in coefficients_in(equations[0], left[0])]
+        roots = real_roots_of(coefficients) if any(coefficients) else None
+        if roots is None:
+            raise _Incomplete(TOO_CLOSE if any(coefficients) else NOT_ISOLATED)
+        for root in roots:
+            if root.sign() != -1 and all(_vanishes(each, {**known, left[0]: root}) for each in equations[1:]):
+                yield {left[0]: root}
+    elif any(variables_of(each) - set(left) for each in equations):
+        raise _Incomplete("several unknowns are coupled through parameters that are not rational")
+    else:
+        yield from _by_groebner(equations, left, [value.bottom for value in best.values.values()])
+
+
+def _vanishes(polynomial: Polynomial, values: Mapping[str, Real]) -> bool:
+    side = polynomial_at(polynomial, values).sign()
+    if side is None:
+        raise _Incomplete(TOO_CLOSE)
+    return side == 0
+
+
+def _by_groebner(equations: list[Polynomial], names: list[str], nonzero: list[Polynomial]) -> Iterator[dict[str, Real]]:
+    """Find a basis of the form x = g(θ), p(θ) = 0, for a linear form θ that tells the solutions apart."""
+    symbols, inverse, theta = [sp.Symbol(name) for name in names], sp.Dummy(), sp.Dummy()
+    places = [equations[0].context().variable_to_index(name) for name in names]
+
+    def converted(polynomial: Polynomial) -> sp.Expr:
+        terms = {tuple(int(powers[i]) for i in places): to_rational(c) for powers, c in polynomial.terms()}
+        return sp.Poly.from_dict(terms, *symbols).as_expr()
+
+    # One more unknown, the inverse of all that must not vanish, removes the solutions on the boundary.
+    factors = {converted(factor) for each in nonzero for factor, _ in each.factor()[1]} | set(symbols)
+    system = [*map(converted, equations), inverse * sp.Mul(*factors) - 1]
+    for base in (2, 3, 7):
+        form = theta - sum(base**index * symbol for index, symbol in enumerate(symbols))
+        basis = sp.groebner([*system, form], inverse, *symbols, theta, order="grevlex", domain=sp.QQ)
+        if basis.exprs == [1]:
+            return
+        if not basis.is_zero_dimensional:
+            raise _Incomplete(NOT_ISOLATED)
+        *rows, minimal = basis.fglm("lex").exprs
+        solved = [symbol - row for symbol, row in zip(symbols, rows[1:], strict=False)]
+        if len(rows) == len(symbols) + 1 and all(each.free_symbols <= {theta} for each in solved):
+            for root in real_roots(_univariate(minimal, theta)):
+                yield {name: _at(_univariate(value, theta), root) for name, value in zip(names, solved, strict=True)}
+            return
+    raise _Incomplete("the equilibrium equations have a degenerate solution")
+
+
+def _univariate(expression: sp.Expr, variable: sp.Symbol) -> fmpq_poly:
+    return fmpq_poly([to_fmpq(each) for each in reversed(sp.Poly(expression, variable).all_coeffs())])
+
+
+def _at(polynomial: fmpq_poly, root: Algebraic) -> Real:
+    exact: fmpq | None = root.rational
+    return Algebraic(polynomial, root.field) if exact is None else rational(polynomial(exact))

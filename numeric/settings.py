@@ -1,0 +1,171 @@
+"""Parameter values: the file's defaults, the caller's changes, and the parameter that a given R0 determines."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy as sp
+
+from epiproof.numeric.equilibria import positive_roots, with_rationals
+from epiproof.numeric.evaluation import Point
+from epiproof.numeric.reals import Real, Undefined
+from epiproof.symbolic.claims import Comparison
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.errors import InputError, unknown_name
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.names import canonical, names_in
+from epiproof.symbolic.parser import Scope, parse
+from epiproof.symbolic.rational import divisors_of
+from epiproof.symbolic.spectral import defining_equations
+
+Values = Mapping[Any, object]
+"""Names to numbers: strings in model syntax, integers, fractions, or floats, which mean the decimal that prints them."""
+
+
+def read_values(values: Values | None, allowed: Collection[str]) -> dict[str, sp.Expr]:
+    exact = {}
+    for key, value in (values or {}).items():
+        name = canonical(key)
+        if name not in allowed:
+            raise InputError(unknown_name("parameter", name, allowed))
+        exact[name] = parse(value, f"the value of {name}", Scope(names=()))
+    return exact
+
+
+def settable_names(derivation: Derivation) -> list[str]:
+    return sorted({*derivation.model.parameters, *derivation.system.parameters, *["R0"] * derivation.has_r0})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Where every needed parameter gets its value: `fixed`, varied by the caller, or `solved` from R0."""
+
+    fixed: dict[str, sp.Expr]
+    solved: str | None
+
+
+def settle(
+    derivation: Derivation,
+    values: Values | None,
+    solve_for: str | None = None,
+    *,
+    varied: Collection[str] = (),
+    also_needed: Iterable[str] = (),
+) -> Settings:
+    """Combine the file's values with the caller's, and check that none is missing."""
+    system, allowed = derivation.system, settable_names(derivation)
+    given = read_values(values, allowed)
+    for name in varied:
+        if name not in allowed:
+            raise InputError(unknown_name("parameter", name, allowed))
+        if name in given:
+            raise InputError(f"{name} is both set and varied")
+    fixed = {name: value for name, value in (derivation.model.values | given).items() if name not in varied}
+    used = names_in([*system.equilibrium_equations, *system.model.disease_free.values()]) | set(also_needed)
+    needed = [name for name in system.parameters if name in used]
+    missing = [name for name in needed if name not in (*fixed, *varied)]
+    if not missing and solve_for is None and "R0" not in (*given, *varied) and derivation.has_r0:
+        fixed.pop("R0", None)  # The caller has given the parameter that the file's R0 stood in for.
+
+    solved = None
+    if derivation.has_r0 and "R0" in (*fixed, *varied):
+        solved = _solved_parameter(derivation, solve_for, missing, [*given, *varied])
+        fixed.pop(solved, None)
+    elif solve_for is not None:
+        raise InputError(f"solving for {solve_for} needs a value of R0")
+    require_values([name for name in missing if name != solved])
+    return Settings(fixed, solved)
+
+
+def require_values(missing: list[str]) -> None:
+    if missing:
+        raise InputError(f"no value for {', '.join(missing)}: use --set {missing[0]}=..., or [values] in the model file")
+
+
+def _solved_parameter(derivation: Derivation, solve_for: str | None, missing: list[str], given: list[str]) -> str:
+    candidates = sorted(names_in([derivation.R0]))
+    if solve_for is None:
+        if len(missing) > 1:
+            raise InputError(f"R0 determines one parameter, but {', '.join(missing)} have no value: set all but one")
+        if not missing:
+            raise InputError(f"every parameter has a value, so R0 needs --solve-for with one of {', '.join(candidates)}")
+        solve_for = missing[0]
+    name = canonical(solve_for)
+    if name not in derivation.system.parameters:
+        raise InputError(unknown_name("parameter", name, derivation.system.parameters))
+    if name not in candidates:
+        raise InputError(f"R0 does not depend on {name}, so it cannot determine it")
+    if name in given:
+        raise InputError(f"{name} cannot be both given and solved for")
+    return name
+
+
+def parameter_point(derivation: Derivation, values: Values | None, solve_for: str | None = None) -> Point:
+    """Return the admissible point that these values describe."""
+    settings = settle(derivation, values, solve_for)
+    point = constant_point(settings.fixed)
+    if settings.solved is not None:
+        check_admissible(derivation.model, point)
+        solutions = solve_from_r0(derivation, point, settings.solved)
+        if len(solutions) != 1:
+            some = ", ".join(str(each.text(6)) for each in solutions)
+            count = f"several values of {settings.solved} ({some}) give" if some else f"no admissible {settings.solved} gives"
+            raise InputError(f"{count} R0 = {point.values['R0'].text(40)}")
+        point = point.extended({settings.solved: solutions[0]})
+    check_admissible(derivation.model, point)
+    for name in sorted(set(derivation.system.parameters) - set(derivation.model.parameters)):
+        if point.values[name].sign() != 1:
+            raise InputError(f"the conserved total {name} must be positive")
+    return point
+
+
+def constant_point(values: Mapping[str, sp.Expr]) -> Point:
+    return Point({name: Point({})(value) for name, value in values.items()})
+
+
+def solve_from_r0(derivation: Derivation, point: Point, name: str) -> list[Real]:
+    """Return the admissible values of one parameter at which R0 has the value that the point gives it."""
+    found: list[Real] = []
+    target, symbol = sp.Symbol("R0"), sp.Symbol(name)
+    sides = (1, -1) if name in derivation.model.signed_parameters else (1,)
+    for equation in defining_equations(derivation.R0, target):
+        equation = with_rationals(equation, point)
+        if not equation.has(symbol) or equation.has(sp.zoo, sp.nan):
+            continue
+        roots = [point(sp.S.Zero)] if -1 in sides else []
+        for side in sides:
+            solutions = positive_roots([equation.xreplace({symbol: side * symbol})], [name], point)
+            roots += [each[name] if side == 1 else -each[name] for each in solutions.points]
+        for root in roots:
+            # Squaring, and the branches of a maximum, bring in values that give another R0.
+            trial = point.extended({name: root})
+            try:
+                is_met = not (trial(derivation.R0) - point(target)).sign() and not violated(derivation.model, trial)
+                is_met = is_met and all(trial(each).sign() for each in divisors_of(equation))
+            except Undefined:
+                continue
+            if is_met and all((root - other).sign() for other in found):
+                found.append(root)
+    return found
+
+
+def violated(model: Model, point: Point) -> list[Comparison]:
+    """Return the assumptions that are not shown to hold, of those that the point has the values for."""
+    testable = [each for each in model.region if each.names <= point.values.keys()]
+    return [each for each in testable if truth(each, point) is not True]
+
+
+def truth(comparison: Comparison, point: Point) -> bool | None:
+    """Decide a comparison; it is false where it is undefined."""
+    try:
+        side = (point(comparison.left) - point(comparison.right)).sign()
+    except Undefined:
+        return False
+    return None if side is None else side in comparison.signs
+
+
+def check_admissible(model: Model, point: Point) -> None:
+    for each in violated(model, point):
+        shown = ", ".join(f"{name} = {point.values[name].text(12)}" for name in sorted(each.names))
+        advice = "" if each in model.assumptions else f'; to allow zero, add assume = ["{each.left} >= 0"] to the model'
+        raise InputError(f"{shown} breaks the assumption {each}{advice}")

@@ -1,0 +1,195 @@
+"""A spot check: everything about a model at one parameter point, with every printed digit right."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+
+import sympy as sp
+
+from epiproof.numeric.equilibria import endemic_states
+from epiproof.numeric.evaluation import Point
+from epiproof.numeric.polynomial_systems import Solutions
+from epiproof.numeric.reals import Real, Undefined, bits_for, rational
+from epiproof.numeric.roots import Root, complex_roots
+from epiproof.numeric.settings import Values, parameter_point
+from epiproof.symbolic.derivation import Derivation, derive
+from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError
+from epiproof.symbolic.matrices import (
+    characteristic_coefficients,
+    derived_names,
+    derived_quantities,
+    irreducible_blocks,
+    submatrix,
+)
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.names import names_in
+
+Number = str | None
+"""An exact fraction, or a decimal rounded to the digits asked for; None if no enclosure tells it from zero."""
+
+
+class Linearisation:
+    """A matrix of expressions at a point, and its eigenvalues."""
+
+    def __init__(self, matrix: list[list[sp.Expr]], point: Point) -> None:
+        self.matrix = [[point(entry) for entry in row] for row in matrix]
+
+    @cached_property
+    def coefficients(self) -> list[Real]:
+        return characteristic_coefficients(self.matrix, rational(1))
+
+    @cached_property
+    def quantity(self) -> Callable[[str], Real]:
+        return derived_quantities(self.coefficients)
+
+    @cached_property
+    def roots(self) -> list[Root] | None:
+        """All eigenvalues; None if they cannot be told apart. Blocks go separately, as they may share a root."""
+        blocks = (submatrix(self.matrix, block) for block in irreducible_blocks(self.matrix))
+        parts = [complex_roots(characteristic_coefficients(block, rational(1))) for block in blocks]
+        return None if None in parts else [root for part in parts for root in part or []]
+
+    @cached_property
+    def sides(self) -> list[int | None]:
+        """The sign of each root's real part."""
+        return [None] if self.roots is None else [root.re.sign() for root in self.roots]
+
+    @property
+    def stable(self) -> bool | None:
+        return False if {0, 1} & set(self.sides) else None if None in self.sides else True
+
+    @property
+    def unstable(self) -> bool | None:
+        return True if 1 in self.sides else None if None in self.sides else False
+
+    def printed_roots(self, digits: int) -> list[dict[str, Number]]:
+        """Rightmost first, and the upper one of a pair first."""
+        printed = [{"re": root.re.decimal(digits), "im": root.im.decimal(digits)} for root in self.roots or []]
+        real, imaginary = ([Decimal(each[part] or 0) for each in printed] for part in ("re", "im"))
+        order = sorted(range(len(printed)), key=lambda i: (real[i], imaginary[i].copy_abs(), imaginary[i]), reverse=True)
+        return [printed[index] for index in order]
+
+
+class Spot:
+    """A model at one admissible parameter point."""
+
+    def __init__(self, derivation: Derivation, parameters: Point) -> None:
+        self.derivation, self.parameters = derivation, parameters
+
+    @cached_property
+    def R0(self) -> Real:
+        # A value that was set is exact even when the parameter solved from it is not.
+        is_set = self.derivation.has_r0 and "R0" in self.parameters.values
+        return self.parameters.values["R0"] if is_set else self.parameters(self.derivation.R0)
+
+    @cached_property
+    def endemic(self) -> Solutions:
+        return endemic_states(self.derivation.system, self.parameters)
+
+    @cached_property
+    def disease_free(self) -> Point:
+        state = {name: self.parameters(value) for name, value in self.derivation.disease_free.items()}
+        if any(value.sign() == -1 for value in state.values()):
+            raise Undefined("the disease-free state is negative")
+        return self.parameters.extended(state)
+
+    def linearised(self, point: Point) -> Linearisation:
+        return Linearisation(self.derivation.system.jacobian, point)
+
+    def invasion(self) -> Linearisation:
+        """The infected compartments, linearised at the disease-free state."""
+        ode = self.derivation.ode
+        matrix = [[ode.equations[row].diff(sp.Symbol(column)) for column in ode.infected] for row in ode.infected]
+        return Linearisation(matrix, self.disease_free)
+
+    def for_claims(self, names: set[str], state: dict[str, Real] | None = None) -> Point:
+        """Return a point with a value for each of the names that a claim uses, after `let` names are expanded."""
+        point = self.parameters.extended(state or {})
+        extra = {"R0": self.R0} if "R0" in names and self.derivation.has_r0 else {}
+        if derived := names & set(self.derivation.derived):
+            linearisation = self.linearised(point)
+            extra |= {name: linearisation.quantity(name) for name in derived}
+        return point.extended(extra)
+
+
+@dataclass(frozen=True)
+class EndemicCheck:
+    state: dict[str, Number]
+    coefficients: dict[str, Number]
+    hurwitz: dict[str, Number]
+    Delta: Number
+    roots: list[dict[str, Number]]
+    unstable_roots: int | None
+    stable: bool | None
+
+
+@dataclass(frozen=True)
+class SpotCheck:
+    parameters: dict[str, Number]
+    R0: Number
+    growth_rate: Number
+    disease_free: dict[str, Number] | None
+    endemic: list[EndemicCheck]
+    complete: bool
+    """Whether `endemic` is proved to list every endemic equilibrium."""
+    notes: list[str]
+
+
+def evaluate(model: Model, values: Values | None = None, *, digits: int = 15, solve_for: str | None = None) -> SpotCheck:
+    """Return R0, the endemic equilibria and their stability at one point, to `digits` correctly rounded digits.
+
+    Signs and equalities, such as R0 = 1, are decided exactly when the model and the values are rational.
+
+    >>> from epiproof.symbolic.reader import load_model
+    >>> evaluate(load_model("kuniya"), {"k": 0.4, "gamma": 52, "R0": 2.5}, digits=8).endemic[0].Delta
+    '92370.908'
+    """
+    bits_for(digits)
+    derivation = derive(model)
+    spot = Spot(derivation, parameter_point(derivation, values, solve_for))
+    try:
+        endemic = [_check_endemic(spot, state, digits) for state in spot.endemic.points]
+    except Undefined as error:
+        raise InputError(f"the model is undefined at these values: {error}") from None
+    notes = [f"there may be more endemic equilibria: {spot.endemic.gap}"] if spot.endemic.gap else []
+    r0 = growth_rate = disease_free = None
+    if derivation.ode.infected:
+        try:
+            disease_free = {name: spot.disease_free.values[name].text(digits) for name in derivation.ode.compartments}
+            notes += [remark for remark in derivation.disease_free_choice[1:] if remark]
+            growth_rate = next((root["re"] for root in spot.invasion().printed_roots(digits)), None)
+            _check_threshold(spot)
+            r0 = spot.R0.text(digits)
+        except (UnsupportedError, Undefined) as error:
+            notes.append(f"no R0: {error}")
+    shown = [name for name in derivation.system.parameters if name in spot.parameters.values]
+    parameters = {name: spot.parameters.values[name].text(digits) for name in shown}
+    return SpotCheck(parameters, r0, growth_rate, disease_free, endemic, spot.endemic.gap is None, notes)
+
+
+def _check_threshold(spot: Spot) -> None:
+    for need in spot.derivation.next_generation.unchecked:
+        if spot.disease_free(need.difference).sign() not in need.signs:
+            raise UnsupportedError(f"the next-generation matrix needs {need}, which fails here")
+
+
+def _check_endemic(spot: Spot, state: dict[str, Real], digits: int) -> EndemicCheck:
+    point = spot.parameters.extended(state)
+    printed = {name: value.text(digits) for name, value in state.items()}
+    for name, value in spot.derivation.ode.let.items():
+        if names_in([value]) <= point.values.keys():
+            with suppress(Undefined, EpiproofError):
+                printed[name] = point(value).text(digits)
+    linearisation = spot.linearised(point)
+    quantities = {name: linearisation.quantity(name).text(digits) for name in derived_names(len(linearisation.matrix))}
+    return EndemicCheck(
+        printed,
+        {name: text for name, text in quantities.items() if name[0] == "a"},
+        {name: text for name, text in quantities.items() if name[0] == "H"},
+        quantities["Delta"],
+        linearisation.printed_roots(digits),
+        None if None in linearisation.sides else linearisation.sides.count(1),
+        linearisation.stable,
+    )

@@ -1,0 +1,117 @@
+"""Exact rational functions, and the determinants that the checker needs."""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+
+from flint import fmpq_mpoly
+
+
+class Rejected(Exception):
+    """The certificate does not establish its claim. That refutes nothing."""
+
+
+def require(condition: object, complaint: str) -> None:
+    if not condition:
+        raise Rejected(complaint)
+
+
+def names_of(polynomial: fmpq_mpoly) -> set[str]:
+    degrees = zip(polynomial.context().names(), polynomial.degrees(), strict=True)
+    return {name for name, degree in degrees if degree > 0}
+
+
+def powers_of(name: str, polynomial: fmpq_mpoly) -> list[fmpq_mpoly]:
+    """Return the coefficient of each power of the variable, lowest first."""
+    ring, found = polynomial.context(), []
+    while not polynomial.is_zero():
+        polynomial, rest = divmod(polynomial, ring.gen(ring.variable_to_index(name)))
+        found.append(rest)
+    return found
+
+
+class Fraction:
+    """numerator/denominator in lowest terms. Cancelling only widens the set where a fraction is defined."""
+
+    def __init__(self, numerator: fmpq_mpoly, denominator: fmpq_mpoly | None = None) -> None:
+        self.numerator, self.denominator = numerator, numerator.context().constant(1)
+        if denominator is not None and not denominator.is_one():
+            require(not denominator.is_zero(), "division by zero")
+            shared = numerator.gcd(denominator) * denominator.leading_coefficient()
+            self.numerator, self.denominator = numerator / shared, denominator / shared
+
+    def __add__(self, other: "Fraction") -> "Fraction":
+        shared = self.denominator.gcd(other.denominator)
+        left, right = other.denominator / shared, self.denominator / shared
+        return Fraction(self.numerator * left + other.numerator * right, self.denominator * left)
+
+    def __neg__(self) -> "Fraction":
+        return Fraction(-self.numerator, self.denominator)
+
+    def __sub__(self, other: "Fraction") -> "Fraction":
+        return self + -other
+
+    def __mul__(self, other: "Fraction") -> "Fraction":
+        return Fraction(self.numerator * other.numerator, self.denominator * other.denominator)
+
+    def __pow__(self, power: int) -> "Fraction":
+        parts = self.numerator ** abs(power), self.denominator ** abs(power)
+        return Fraction(*parts) if power >= 0 else Fraction(*reversed(parts))
+
+    def __bool__(self) -> bool:
+        return not self.numerator.is_zero()
+
+    def __str__(self) -> str:
+        return str(self.numerator) if self.denominator.is_one() else f"({self.numerator})/({self.denominator})"
+
+    def constant(self, value: int) -> "Fraction":
+        return Fraction(self.numerator.context().constant(value))
+
+    @property
+    def names(self) -> set[str]:
+        return names_of(self.numerator) | names_of(self.denominator)
+
+    def derivative(self, name: str) -> "Fraction":
+        top, bottom = self.numerator, self.denominator
+        return Fraction(top.derivative(name) * bottom - top * bottom.derivative(name), bottom * bottom)
+
+    def substituted(self, values: Iterable[tuple[str, "Fraction"]]) -> "Fraction":
+        """Put in each value in turn; a later one also acts on the earlier ones."""
+        result = self
+        for name, value in values:
+            if name in result.names:
+                parts = [powers_of(name, part) for part in (result.numerator, result.denominator)]
+                degree, zero = max(map(len, parts)) - 1, 0 * value.numerator
+                weights = [value.numerator**k * value.denominator ** (degree - k) for k in range(degree + 1)]
+                result = Fraction(*(sum((c * w for c, w in zip(part, weights, strict=False)), zero) for part in parts))
+        return result
+
+
+Matrix = Sequence[Sequence[Fraction]]
+
+
+def corner_minors(matrix: Matrix) -> Callable[[int], Fraction]:
+    """Return a function from k to the determinant of the top left k×k corner, by Laplace expansion."""
+
+    @cache
+    def minor(columns: tuple[int, ...]) -> Fraction:
+        row, total = matrix[len(columns) - 1], matrix[0][0].constant(0 if columns else 1)
+        for place, column in enumerate(reversed(columns)):
+            if row[column]:
+                term = row[column] * minor(tuple(other for other in columns if other != column))
+                total = total - term if place % 2 else total + term
+        return total
+
+    return lambda size: minor(tuple(range(size)))
+
+
+def monic(name: str, polynomial: fmpq_mpoly) -> list[Fraction]:
+    """Return the coefficients in one variable, lowest first, divided by the highest."""
+    coefficients = powers_of(name, polynomial)
+    return [Fraction(each, coefficients[-1]) for each in coefficients]
+
+
+def hurwitz_minors(coefficients: Sequence[Fraction]) -> Callable[[int], Fraction]:
+    """Return a function from k to the k-th Hurwitz determinant of a polynomial, given lowest coefficient first."""
+    n, by_power = len(coefficients) - 1, dict(enumerate(coefficients))
+    zero = coefficients[0].constant(0)
+    return corner_minors([[by_power.get(n - 1 - 2 * j + i, zero) for j in range(n)] for i in range(n)])

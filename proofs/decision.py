@@ -1,0 +1,170 @@
+"""Deciding one claim: search for a proof or a counterexample, and believe only what the checker then accepts."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+
+from epiproof.numeric.evaluation import Point
+from epiproof.numeric.reals import Real, Undefined
+from epiproof.numeric.spot import Spot
+from epiproof.proofs import existence, moves, witnesses
+from epiproof.proofs.checker import Rejected, check_counterexample, check_proof
+from epiproof.proofs.checker.certificate import check_example
+from epiproof.proofs.checker.region import Region
+from epiproof.proofs.checker.rules import follow
+from epiproof.proofs.checker.syntax import Condition
+from epiproof.proofs.checker.theorem import Theorem
+from epiproof.proofs.explanations import explain_proof
+from epiproof.proofs.findings import Finding, Verdict, Witness
+from epiproof.proofs.sampling import Sample, points
+from epiproof.proofs.search import EFFORTS, Search, Steps
+from epiproof.proofs.statements import Entry, statement, trusted_steps
+from epiproof.symbolic.claims import Claim, Comparison
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.errors import EpiproofError, UnsupportedError
+
+TRIED = "parametrisations, coefficient signs, Pólya multipliers, AM-GM circuits, subdivision and a search for counterexamples"
+ADVICE = "narrow the claim with conditions or --set, add assumptions, or check it on a grid"
+
+
+class _Found(Exception):
+    """Ends a search with the values of a point, and the steps that exhibit it."""
+
+    def __init__(self, values: dict[str, Real], entry: Entry) -> None:
+        self.values, self.entry = values, entry
+
+
+class Decision:
+    def __init__(self, derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> None:
+        self.derivation, self.claim = derivation, claim
+        self.entry = statement(derivation, claim, pins)
+        self.rests_on = trusted_steps(derivation, self.entry)
+        try:
+            self.theorem = Theorem(self.entry, moves.SPARE_NAMES)
+        except Rejected as error:
+            raise UnsupportedError(f"the checker cannot state this claim: {error}") from None
+        self.search = Search()
+
+    def finding(self) -> Finding:
+        theorem = self.theorem
+        if theorem.threshold:
+            self.entry["threshold"] = self._threshold()
+        region, given = theorem.region(theorem.hypotheses), theorem.region(theorem.given)
+        try:
+            for effort in EFFORTS:
+                self.search.effort = effort
+                steps = self._attempt(region)
+                if steps is not None:
+                    return self._proved(steps, given)
+        except _Found as found:
+            witness = witnesses.describe(self.derivation, self.claim, found.values)
+            return self._finding(Verdict.REFUTED, "witness", "it fails at an exact point", found.entry, witness)
+        raise UnsupportedError(f"tried {TRIED}; {ADVICE}")
+
+    def _finding(self, verdict: Verdict, evidence: str, why: str, entry: Entry, witness: Witness | None = None) -> Finding:
+        assumptions = tuple(self.entry.get("assume", ()))
+        return Finding(self.claim.text, verdict, evidence, why, assumptions, self.rests_on, witness, entry)
+
+    def _threshold(self) -> Steps:
+        theorem, search = self.theorem, self.search
+
+        def goals(piece: Region) -> Iterator[Condition]:
+            return ((piece.now(fraction), signs) for fraction, signs in theorem.threshold)
+
+        region = theorem.region(theorem.without_r0)
+        if all(region.signs(fraction) <= signs for fraction, signs in theorem.threshold):
+            return []
+        for search.effort in EFFORTS[:2]:
+            if (steps := search.cover(region, lambda piece: search.all_of(piece, goals(piece)))) is not None:
+                return steps
+        needs = " and ".join(map(str, self.derivation.next_generation.unchecked)) or "F >= 0 and an M-matrix V"
+        raise UnsupportedError(f"R0 is a threshold only where {needs}; add that to assume, or give [new_infections]")
+
+    def _attempt(self, region: Region) -> Steps | None:
+        theorem, search = self.theorem, self.search
+        if theorem.kind == "not exists":
+            return search.emptiness(region, self._refute_at)
+
+        def leaf(piece: Region) -> Steps | None:
+            if theorem.kind == "exists":
+                return self._existence(piece)
+            establish = search.any_of if theorem.kind == "unstable" else search.all_of
+            return establish(piece, search.goals(piece, theorem.goals), self._refute_at)
+
+        return search.cover(region, leaf)
+
+    def _existence(self, region: Region) -> Steps | None:
+        search = self.search
+        if absorbing := next(moves.absorptions(region), None):
+            return search.follow(absorbing, lambda inner: search.cover(inner, self._existence))
+        steps = existence.construct(search, self.theorem, region)
+        if steps is None:
+            for sample in islice(points(region, thorough=True), 40):
+                self._refute_existence_at(region, sample)
+            return search.emptiness(region)
+        return steps
+
+    def _values(self, region: Region, sample: Sample, conditions: list[Condition]) -> dict[str, Real] | None:
+        try:
+            return witnesses.original_values(region, sample, self.theorem.variables(conditions))
+        except Undefined:
+            return None
+
+    def _refute_at(self, region: Region, sample: Sample) -> None:
+        values = self._values(region, sample, self.theorem.hypotheses)
+        for example in witnesses.example_steps(self.theorem.start, values) if values is not None else ():
+            self._offer(values or {}, {"example": example})
+
+    def _offer(self, values: dict[str, Real], steps: Entry) -> None:
+        with suppress(Rejected):
+            check_counterexample(self.entry | steps)
+            raise _Found(values, self.entry | steps)
+
+    def _refute_existence_at(self, region: Region, sample: Sample) -> None:
+        theorem, values = self.theorem, self._values(region, sample, self.theorem.given)
+        if values is None:
+            return
+        with suppress(EpiproofError):
+            if theorem.equilibrium == "endemic" and Spot(self.derivation, Point(values)).endemic.points:
+                return
+        for example in witnesses.example_steps(theorem.start, values):
+            with suppress(Rejected):
+                ends: list[Region] = []
+                follow(theorem.start, example, ends.append, values)
+                state = [(ends[0].now(fraction), signs) for fraction, signs in theorem.state]
+                if (steps := self.search.emptiness(ends[0].assuming(state, theorem.compartments))) is not None:
+                    self._offer(values, {"example": example, "steps": steps})
+
+    def _proved(self, steps: Steps, given: Region) -> Finding:
+        """Add an example of the hypotheses, or else show that there is none."""
+        theorem = self.theorem
+        options = [(given, theorem.given)]
+        if theorem.kind in ("exists", "unique"):
+            options.insert(0, (theorem.region(theorem.given + theorem.state), theorem.given + theorem.state))
+        for self.search.effort in EFFORTS:
+            for region, conditions in options:
+                try:
+                    emptiness = self.search.emptiness(region, partial(self._exemplify, steps, conditions))
+                except _Found as found:
+                    return self._finding(Verdict.PROVED, "certificate", explain_proof(steps), found.entry)
+                if emptiness is not None and region is given:
+                    entry = self.entry | {"steps": emptiness, "example": None}
+                    check_proof(entry)
+                    return self._finding(Verdict.VACUOUS, "certificate", "nothing meets its hypotheses", entry)
+        raise UnsupportedError("it holds wherever it applies, but no point was found where it does; check its conditions")
+
+    def _exemplify(self, steps: Steps, conditions: list[Condition], region: Region, sample: Sample) -> None:
+        values = self._values(region, sample, conditions)
+        for example in witnesses.example_steps(self.theorem.start, values) if values is not None else ():
+            with suppress(Rejected):
+                check_example(self.theorem, example)
+                entry = self.entry | {"steps": steps, "example": example}
+                break
+        else:
+            return
+        try:
+            check_proof(entry)
+        except Rejected as error:
+            raise UnsupportedError(f"the checker rejected the proof that was found ({error}); please report this") from None
+        raise _Found({}, entry)

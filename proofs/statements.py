@@ -1,0 +1,86 @@
+"""A claim about a model, written out as the statement that a certificate carries."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import sympy as sp
+
+from epiproof.symbolic.claims import Claim, Comparison, Property
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.names import names_in
+from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.rational import Ring
+
+Entry = dict[str, Any]
+
+
+def standard_claims(derivation: Derivation) -> list[str]:
+    if not derivation.has_r0:
+        return ["exists(endemic)", "unique(endemic)", "stable(endemic)"]
+    return [
+        "stable(disease_free) if R0 < 1",
+        "unstable(disease_free) if R0 > 1",
+        "not exists(endemic) if R0 <= 1",
+        "exists(endemic) if R0 > 1",
+        "unique(endemic)",
+        "stable(endemic)",
+    ]
+
+
+def statement(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Entry:
+    """Raises UnsupportedError if something in it is not a rational function, which is all that the checker reads."""
+    ode, system = derivation.ode, derivation.system
+    assumptions = [*ode.assumptions, *pins]
+    used = claim.names | {name for each in assumptions for name in each.names}
+    let = {name: value for name, value in ode.let.items() if name in used and name not in system.parameters}
+    sides = [side for each in (*assumptions, *claim.comparisons) for side in (each.left, each.right)]
+    _require_algebraic([*sides, *let.values()], allow_roots=True)
+    entry: Entry = {"claim": claim.text, "equations": _texts(ode.equations)}
+    optional = {"assume": [str(each) for each in assumptions], "let": _texts(let, allow_roots=True)}
+    optional["conserved"] = _texts(system.removed)
+    used |= names_in([*ode.equations.values(), *let.values(), *system.removed.values()])
+
+    subject = claim.statement if isinstance(claim.statement, Property) else Property("compare", "endemic")
+    needs_r0, is_disease_free = derivation.has_r0 and "R0" in used, subject.equilibrium == "disease_free"
+    if needs_r0 or is_disease_free:
+        optional["infected"] = list(ode.infected)
+    if needs_r0 or (is_disease_free and subject.kind.endswith("stable")):
+        optional["disease_free"] = _texts(derivation.disease_free_choice[0].implicit)
+        used |= names_in(derivation.disease_free.values())
+    if needs_r0:
+        optional["new_infections"] = _texts(derivation.next_generation.new_infections)
+        used |= names_in(derivation.next_generation.new_infections.values())
+    kinds = {name: "real" if name in ode.signed_parameters else "positive" for name in system.parameters}
+    entry["parameters"] = {name: kind for name, kind in kinds.items() if name in used}
+    return entry | {key: value for key, value in optional.items() if value}
+
+
+def trusted_steps(derivation: Derivation, entry: Entry) -> tuple[str, ...]:
+    """Name what a verdict rests on beyond the checker."""
+    steps = []
+    if derivation.reduction:
+        steps.append("the reduction of the PDE to its moment equations, which the verdict is about")
+    if "disease_free" in entry and (remark := derivation.disease_free_choice[1]):
+        steps.append(remark)
+    if "new_infections" in entry:
+        split = ", ".join(f"{name}: {text}" for name, text in entry["new_infections"].items() if text != "0")
+        steps.append(f"the choice of new infections that defines R0 ({split or 'none'})")
+    for total, size in derivation.system.conserved:
+        steps.append(f"the restriction to {to_text(total)} = {to_text(size)}, which is conserved")
+    return tuple(steps)
+
+
+def _texts(expressions: dict[str, sp.Expr], *, allow_roots: bool = False) -> dict[str, str]:
+    _require_algebraic(list(expressions.values()), allow_roots=allow_roots)
+    return {name: to_text(value) for name, value in expressions.items()}
+
+
+def _require_algebraic(expressions: list[sp.Expr], *, allow_roots: bool) -> None:
+    for part in Ring(expressions).opaque.values():
+        if allow_roots and isinstance(part, sp.Max | sp.Min):
+            _require_algebraic(list(part.args), allow_roots=True)
+        elif allow_roots and part.is_Pow and abs(part.exp) == sp.S.Half:
+            _require_algebraic([part.base], allow_roots=True)
+        else:
+            raise UnsupportedError(f"certificates cover rational functions, and {to_text(part)} is not one")

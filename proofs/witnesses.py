@@ -1,0 +1,97 @@
+"""From a point that the search has found to the steps that let the checker see it, and to numbers for the reader."""
+
+import fractions
+from collections.abc import Collection, Iterator
+from contextlib import suppress
+
+from flint import ctx, fmpq_poly
+
+from epiproof.numeric.evaluation import Point, back_substitute
+from epiproof.numeric.reals import Algebraic, Field, Real, Undefined, to_fmpq, to_fraction
+from epiproof.numeric.spot import Spot
+from epiproof.proofs.checker.algebra import Fraction
+from epiproof.proofs.checker.region import Region
+from epiproof.proofs.checker.rules import Step
+from epiproof.proofs.findings import Witness
+from epiproof.proofs.moves import SPARE_NAMES
+from epiproof.proofs.sampling import Sample
+from epiproof.symbolic.claims import Claim, Comparison, Property
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.errors import EpiproofError
+from epiproof.symbolic.names import names_in
+from epiproof.symbolic.rational import Ratio
+
+_DIGITS = 40
+_SHOWN_DIGITS = 12
+
+
+def original_values(region: Region, sample: Sample, names: Collection[str]) -> dict[str, Real]:
+    """Undo the region's substitutions."""
+    values = back_substitute(((name, Ratio(each.numerator, each.denominator)) for name, each in region.history), sample)
+    return {name: values[name] for name in sorted(names)}
+
+
+def example_steps(start: Region, values: dict[str, Real]) -> Iterator[list[Step]]:
+    """Yield steps that choose these values. An irrational one is given as a root, in ever narrower intervals."""
+    exact = {name: value for name, value in values.items() if isinstance(value, Algebraic)}
+    fields = {value.field for value in exact.values() if value.rational is None}
+    if len(exact) < len(values) or len(fields) > 1:
+        return
+    if not fields:
+        yield [{"rule": "choose", "name": name, "value": str(value.rational)} for name, value in exact.items()]
+        return
+    field, name = fields.pop(), SPARE_NAMES[0]
+    for bits in (8, 24, 64, 200):
+        theta = _interval_map(field, bits, start.variable(name))
+        root = {"rule": "root", "name": name, "value": str(_composed(field.modulus, theta).numerator)}
+        yield [root, *({"rule": "choose", "name": n, "value": str(_composed(v.residue, theta))} for n, v in exact.items())]
+
+
+def _interval_map(field: Field, bits: int, positive: Fraction) -> Fraction:
+    """Return a map from the positive numbers onto a narrow interval around the field's generator."""
+    with ctx.workprec(2 * bits + 64):
+        middle = to_fraction(field.root.ball().mid())
+    step = fractions.Fraction(2) ** (middle.numerator.bit_length() - middle.denominator.bit_length() - bits)
+    low = (round(middle / step) - 1) * step
+    ring = positive.numerator.context()
+    return Fraction(ring.constant(to_fmpq(low)) + to_fmpq(low + 2 * step) * positive.numerator, positive.numerator + 1)
+
+
+def _composed(polynomial: fmpq_poly, value: Fraction) -> Fraction:
+    total = value.constant(0)
+    for coefficient in reversed(polynomial.coeffs()):
+        total = total * value + Fraction(value.numerator.context().constant(coefficient))
+    return total
+
+
+def length(values: dict[str, Real]) -> int:
+    """Measure how hard a point is to read."""
+    return sum(100 if value.rational is None else len(str(value.rational)) for value in values.values())
+
+
+def describe(derivation: Derivation, claim: Claim, values: dict[str, Real]) -> Witness:
+    """Write a confirmed counterexample out, with its R0, eigenvalues and margin where it has them."""
+    system, statement = derivation.system, claim.statement
+    parameters = Point({name: values[name] for name in system.parameters if name in values})
+    spot = Spot(derivation, parameters)
+    spellings = ("{}", "_{}_other")
+    states = [
+        {name: values[spelling.format(name)] for name in system.compartments}
+        for spelling in spellings
+        if spelling.format(system.compartments[0]) in values
+    ]
+    if isinstance(statement, Property) and statement.equilibrium == "disease_free" and not states:
+        with suppress(Undefined, EpiproofError):
+            states = [{name: spot.disease_free.values[name] for name in system.compartments}]
+    r0 = margin = None
+    with suppress(Undefined, EpiproofError):
+        r0 = spot.R0.text(_SHOWN_DIGITS) if derivation.has_r0 else None
+    if isinstance(statement, Comparison):
+        difference = derivation.expand(statement.difference, keep_r0=True)
+        margin = spot.for_claims(names_in([difference]), states[0] if states else None)(difference).text(_SHOWN_DIGITS)
+    roots = spot.linearised(parameters.extended(states[0])).printed_roots(_SHOWN_DIGITS) if states else []
+    return Witness(_texts(parameters.values), [_texts(state) for state in states], r0, roots, margin)
+
+
+def _texts(values: dict[str, Real]) -> dict[str, str]:
+    return {name: str(value.decimal(_DIGITS) if value.rational is None else value.rational) for name, value in values.items()}
