@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import sympy as sp
-from flint import ctx, fmpq, fmpq_poly
+from flint import ctx, fmpq_poly
 
 from epiproof.numeric.evaluation import back_substitute, polynomial_at
-from epiproof.numeric.reals import Algebraic, Real, Undefined, rational, real_roots, to_fmpq, to_fraction
+from epiproof.numeric.reals import Real, Undefined, real_roots, to_fmpq, to_fraction
 from epiproof.numeric.roots import real_roots_of
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.rational import Polynomial, coefficients_in, to_rational, variables_of
@@ -142,15 +142,10 @@ def _by_groebner(equations: list[Polynomial], names: list[str], nonzero: list[Po
         solved = [symbol - row for symbol, row in zip(symbols, rows[1:], strict=False)]
         if len(rows) == len(symbols) + 1 and all(each.free_symbols <= {theta} for each in solved):
             for root in real_roots(_univariate(minimal, theta)):
-                yield {name: _at(_univariate(value, theta), root) for name, value in zip(names, solved, strict=True)}
+                yield {name: root.put_in(_univariate(value, theta)) for name, value in zip(names, solved, strict=True)}
             return
     raise _Incomplete("the equilibrium equations have a degenerate solution")
 
 
 def _univariate(expression: sp.Expr, variable: sp.Symbol) -> fmpq_poly:
     return fmpq_poly([to_fmpq(each) for each in reversed(sp.Poly(expression, variable).all_coeffs())])
-
-
-def _at(polynomial: fmpq_poly, root: Algebraic) -> Real:
-    exact: fmpq | None = root.rational
-    return Algebraic(polynomial, root.field) if exact is None else rational(polynomial(exact))

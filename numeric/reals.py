@@ -182,6 +182,9 @@ class Algebraic(Real):
     def __bool__(self) -> bool:
         return not self.residue.is_zero()
 
+    def put_in(self, polynomial: fmpq_poly) -> "Algebraic":
+        return Algebraic(polynomial(self.residue), self.field)
+
     def _shared_field(self, other: "Algebraic") -> Field | None:
         fields = {self.field, other.field} - {_RATIONALS}
         return None if len(fields) > 1 else next(iter(fields), _RATIONALS)

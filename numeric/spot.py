@@ -80,9 +80,13 @@ class Spot:
 
     @cached_property
     def R0(self) -> Real:
+        """Raises Undefined where the next-generation matrix does not give a threshold."""
+        for need in self.derivation.next_generation.unchecked:
+            if self.disease_free(need.difference).sign() not in need.signs:
+                raise Undefined(f"the next-generation matrix needs {need}, which fails here")
         # A value that was set is exact even when the parameter solved from it is not.
         is_set = self.derivation.has_r0 and "R0" in self.parameters.values
-        return self.parameters.values["R0"] if is_set else self.parameters(self.derivation.R0)
+        return self.parameters.values["R0"] if is_set else self.disease_free(self.derivation.R0)
 
     @cached_property
     def endemic(self) -> Solutions:
@@ -160,19 +164,12 @@ def evaluate(model: Model, values: Values | None = None, *, digits: int = 15, so
             disease_free = {name: spot.disease_free.values[name].text(digits) for name in derivation.ode.compartments}
             notes += [remark for remark in derivation.disease_free_choice[1:] if remark]
             growth_rate = next((root["re"] for root in spot.invasion().printed_roots(digits)), None)
-            _check_threshold(spot)
             r0 = spot.R0.text(digits)
         except (UnsupportedError, Undefined) as error:
             notes.append(f"no R0: {error}")
     shown = [name for name in derivation.system.parameters if name in spot.parameters.values]
     parameters = {name: spot.parameters.values[name].text(digits) for name in shown}
     return SpotCheck(parameters, r0, growth_rate, disease_free, endemic, spot.endemic.gap is None, notes)
-
-
-def _check_threshold(spot: Spot) -> None:
-    for need in spot.derivation.next_generation.unchecked:
-        if spot.disease_free(need.difference).sign() not in need.signs:
-            raise UnsupportedError(f"the next-generation matrix needs {need}, which fails here")
 
 
 def _check_endemic(spot: Spot, state: dict[str, Real], digits: int) -> EndemicCheck:

@@ -13,7 +13,7 @@ from epiproof.proofs.checker.theorem import Theorem
 from epiproof.proofs.moves import Rewrite
 from epiproof.proofs.search import Search, Steps
 from epiproof.symbolic.elimination import Elimination, eliminations
-from epiproof.symbolic.rational import Ratio, coefficients_in, variables_of
+from epiproof.symbolic.rational import Ratio, coefficients_in, irreducible_factors, variables_of
 from epiproof.symbolic.signs import ABOVE_ZERO, FROM_ZERO
 
 
@@ -24,7 +24,7 @@ def construct(search: Search, theorem: Theorem, region: Region) -> Steps | None:
     signs = moves.oracle(region)
     signs.ranges |= {name: ABOVE_ZERO if each == POSITIVE else FROM_ZERO for name, each in ranges.items()}
     balances = [fraction.numerator for fraction, allowed in state if allowed == ZERO]
-    plans = eliminations(balances, theorem.compartments, signs, indirect_pivots=True)
+    plans = eliminations(balances, theorem.compartments, signs, width=search.effort.width, indirect_pivots=True)
     for plan in islice((plan for plan in plans if not plan.is_empty), 3 * search.effort.charts):
         for values, polynomial, name in _candidates(plan, theorem, region):
             with suppress(Rejected):
@@ -51,7 +51,7 @@ def _candidates(plan: Elimination, theorem: Theorem, region: Region) -> Iterator
     # Each compartment that is linear in the last one bounds the interval in which all are positive.
     lower, upper = [one * 0], list[Ratio | None]([None])
     for part in (part for value in plan.values.values() for part in (value.top, value.bottom)):
-        for factor, _ in part.factor()[1]:
+        for factor in irreducible_factors(part):
             coefficients = coefficients_in(factor, free[0])
             if len(coefficients) == 2 and 0 not in region.polynomial_signs(coefficients[1]):
                 end = Ratio(-coefficients[0], coefficients[1])
@@ -62,7 +62,7 @@ def _candidates(plan: Elimination, theorem: Theorem, region: Region) -> Iterator
         for high in (each for each in upper if each is not low):
             value = low + new if high is None else (low + high * new) / (new + 1)
             for factor in (each for each in plan.equations[0] if free[0] in variables_of(each)):
-                for part, _ in Ratio(factor).substitute(free[0], value).top.factor()[1]:
+                for part in irreducible_factors(Ratio(factor).substitute(free[0], value).top):
                     if name in variables_of(part):
                         yield with_free({free[0]: value}), Ratio(part), name
 

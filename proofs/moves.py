@@ -9,10 +9,10 @@ from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.rules import Step, apply
 from epiproof.proofs.checker.syntax import ANY, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, RELATIONS, ZERO, Signs
 from epiproof.symbolic.elimination import eliminations
-from epiproof.symbolic.rational import Polynomial, coefficients_in, variables_of
+from epiproof.symbolic.rational import Polynomial, coefficients_in, irreducible_factors, variables_of
 from epiproof.symbolic.signs import ABOVE_ZERO, FROM_ZERO, NONPOSITIVE, PolynomialSigns
 
-SPARE_NAMES = tuple(f"_{index}" for index in range(1, 25))
+SPARE_NAMES = tuple(f"_{index}" for index in range(1, 13))
 RELATION_OF = {signs: relation for relation, signs in RELATIONS.items()}
 Fact = tuple[Polynomial, Signs]
 
@@ -78,7 +78,7 @@ def inequalities(region: Region) -> list[Fact]:
 def oracle(region: Region) -> PolynomialSigns:
     ranges = {POSITIVE: ABOVE_ZERO, NONNEGATIVE: FROM_ZERO}
     bounded = {name: ranges[signs] for name in region.live if (signs := variable_signs(region, name)) in ranges}
-    known = {key: signs for key, (_, signs) in region.factors.items() if signs != ZERO}
+    known = {str(polynomial): signs for polynomial, signs in facts(region) if signs != ZERO}
     return PolynomialSigns(bounded, known)
 
 
@@ -157,10 +157,10 @@ def unblocking_split(region: Region) -> Split | None:
     """Return a split after which an equation can be solved: on one of its factors, or on a pivot that may vanish."""
     pivots = []
     for equation in equations(region):
-        factors = sorted((factor for factor, _ in equation.factor()[1]), key=len)
+        factors = sorted(irreducible_factors(equation), key=len)
         if len(factors) > 1:
             return split(region, factors[0], ("==", "!="))
         linear = (coefficients_in(equation, name) for name in sorted(variables_of(equation)))
         pivots += [parts[1] for parts in linear if len(parts) == 2]
-    unclear = [factor for pivot in pivots for factor, _ in pivot.factor()[1] if 0 in region.polynomial_signs(factor)]
+    unclear = [factor for pivot in pivots for factor in irreducible_factors(pivot) if 0 in region.polynomial_signs(factor)]
     return split(region, min(unclear, key=len), (">", "<", "==")) if unclear else None

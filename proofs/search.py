@@ -35,12 +35,13 @@ class Effort:
     level: int
     charts: int
     """How many parametrisations are tried."""
+    width: int
+    """The width of the beam that finds them."""
     cuts: int
     """How many subdivisions one emptiness proof may make."""
 
 
-EFFORTS = (Effort(0, 3, 0), Effort(1, 4, 12), Effort(2, 10, 400))
-_BEAM_WIDTH = 24
+EFFORTS = (Effort(0, 2, 4, 0), Effort(1, 4, 16, 12), Effort(2, 10, 48, 400))
 _MOST_DEPTH = 70
 _LONGEST_REWRITTEN = 3000
 _POINTS_SHOWN = 6
@@ -98,7 +99,8 @@ class Search:
             # An inequality that is absorbed before the equations are solved stays plain in every chart.
             if move := self._once(region, "absorb", lambda: self._short_absorption(region)):
                 return self.follow(move, onward)
-            charts = self._replayed(region, "charts", lambda: moves.parametrisations(region, _BEAM_WIDTH))
+            width = self.effort.width
+            charts = self._replayed(region, ("charts", width), lambda: moves.parametrisations(region, width))
             has_chart = False
             for chart in islice(charts, self.effort.charts if depth < 12 else 1):
                 has_chart = True

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from epiproof.symbolic.rational import Polynomial, Ratio, coefficients_in, variables_of
+from epiproof.symbolic.rational import Polynomial, Ratio, coefficients_in, degrees_of, irreducible_factors, variables_of
 from epiproof.symbolic.signs import ABOVE_ZERO, FROM_ZERO, NONNEGATIVE, NONPOSITIVE, POSITIVE, PolynomialSigns
 
 Equation = tuple[Polynomial, ...]
@@ -77,7 +77,7 @@ def eliminations(
 
 
 def _equation(polynomial: Polynomial, signs: PolynomialSigns) -> Equation:
-    return tuple(factor for factor, _ in polynomial.factor()[1] if 0 in signs.of_irreducible(factor))
+    return tuple(factor for factor in irreducible_factors(polynomial) if 0 in signs.of_irreducible(factor))
 
 
 def _simplified(equations: list[Equation]) -> tuple[Equation, ...]:
@@ -89,9 +89,8 @@ def _moves(
 ) -> Iterator[tuple[str, Ratio]]:
     single = sorted((equation[0] for equation in partial.equations if len(equation) == 1), key=len)
     for polynomial in single:
-        degrees = dict(zip(polynomial.context().names(), polynomial.degrees(), strict=True))
-        for name in sorted(variables_of(polynomial)):
-            if name in unknowns and degrees[name] == 1:
+        for name, degree in sorted(degrees_of(polynomial).items()):
+            if name in unknowns and degree == 1:
                 constant, pivot = coefficients_in(polynomial, name)
                 if 0 not in signs.of(pivot) or (indirect_pivots and 0 not in signs.of(constant)):
                     yield name, Ratio(-constant, pivot)

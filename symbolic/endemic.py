@@ -1,8 +1,9 @@
 """The endemic equilibria in symbols: parametrised by free positive variables, or reduced to one unknown."""
 
+import operator
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import sympy as sp
 
@@ -10,7 +11,7 @@ from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.matrices import characteristic_coefficients
 from epiproof.symbolic.names import by_symbol
-from epiproof.symbolic.rational import Polynomial, Ratio, Ring
+from epiproof.symbolic.rational import Polynomial, Ratio, Ring, generator
 from epiproof.symbolic.system import System
 
 
@@ -75,22 +76,20 @@ class Chart:
 class OneUnknown:
     """The endemic states as functions of one of them, which is a positive root of `polynomial`.
 
-    Without an unknown the states are explicit. A root is an equilibrium if it makes every state defined and positive.
+    A root is an equilibrium if it makes every state defined and positive.
     """
 
-    unknown: str | None
-    polynomial: Polynomial | None
+    unknown: str
+    polynomial: Polynomial
     steps: tuple[tuple[str, Ratio], ...]
 
 
 def in_one_unknown(elimination: Elimination, compartments: Collection[str]) -> OneUnknown | None:
-    """Return the elimination in that form, if it has it."""
+    """Return the elimination in that form, if it has it. If it solves everything, its last step is undone."""
     left = [name for name in compartments if name not in elimination.values]
-    if len(left) != len(elimination.equations) or len(left) > 1:
+    if len(left) != len(elimination.equations) or len(left) > 1 or elimination.is_empty:
         return None
-    if not left:
-        return OneUnknown(None, None, elimination.steps)
-    first, *others = elimination.equations[0]
-    for factor in others:
-        first *= factor
-    return OneUnknown(left[0], first, elimination.steps)
+    if left:
+        return OneUnknown(left[0], reduce(operator.mul, elimination.equations[0]), elimination.steps)
+    name, value = elimination.steps[-1]
+    return OneUnknown(name, value.bottom * generator(value.top.context(), name) - value.top, elimination.steps[:-1])

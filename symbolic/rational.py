@@ -1,7 +1,7 @@
 """Rational functions in FLINT, and their passage to and from SymPy, whose own polynomials are too slow."""
 
 from collections.abc import Iterable
-from functools import reduce
+from functools import lru_cache, reduce
 
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -10,13 +10,41 @@ Polynomial = fmpq_mpoly
 _FACTOR_UP_TO_TERMS = 20_000
 
 
+@lru_cache(maxsize=64)
+def _places(context: fmpq_mpoly_ctx) -> dict[str, int]:
+    """FLINT's own look-up of names costs more than a small multiplication."""
+    return {name: index for index, name in enumerate(context.names())}
+
+
+def degrees_of(polynomial: Polynomial) -> dict[str, int]:
+    """Return the degree in each variable that occurs."""
+    pairs = zip(_places(polynomial.context()), polynomial.degrees(), strict=True)
+    return {} if polynomial.is_zero() else {name: int(degree) for name, degree in pairs if degree}
+
+
 def variables_of(polynomial: Polynomial) -> set[str]:
-    names = polynomial.context().names()
-    return {name for name, degree in zip(names, polynomial.degrees(), strict=True) if degree > 0}
+    return set(degrees_of(polynomial))
 
 
 def generator(context: fmpq_mpoly_ctx, name: str) -> Polynomial:
-    return context.gen(context.variable_to_index(name))
+    return context.gen(_places(context)[name])
+
+
+def irreducible_factors(polynomial: Polynomial) -> list[Polynomial]:
+    """Return the distinct factors as FLINT writes them, but without its set-up cost if a variable has degree 1."""
+    degrees = degrees_of(polynomial)
+    if len(polynomial) <= 1:
+        return [generator(polynomial.context(), name) for name in degrees]
+    common = polynomial.term_content()
+    if not common.is_constant():
+        return [*irreducible_factors(common), *irreducible_factors(polynomial / common)]
+    if 1 not in degrees.values():
+        return [factor for factor, _ in polynomial.factor()[1]]
+    constant, slope = coefficients_in(polynomial, min(degrees, key=degrees.__getitem__))
+    common = constant.gcd(slope)
+    linear = polynomial / common
+    scale = reduce(fmpq.gcd, linear.coeffs(), fmpq(0))
+    return [*irreducible_factors(common), linear / (scale if linear.leading_coefficient() > 0 else -scale)]
 
 
 def coefficients_in(polynomial: Polynomial, name: str) -> list[Polynomial]:
@@ -85,7 +113,7 @@ class Ratio:
         return variables_of(self.top) | variables_of(self.bottom)
 
     def substitute(self, name: str, value: "Ratio") -> "Ratio":
-        index = self.top.context().variable_to_index(name)
+        index = _places(self.top.context())[name]
         degree = int(max(self.top.degrees()[index], self.bottom.degrees()[index]))
         if degree <= 0:
             return self

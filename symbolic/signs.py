@@ -55,7 +55,7 @@ class PolynomialSigns:
 
     def of(self, polynomial: Polynomial) -> SignSet:
         signs = self.by_coefficients(polynomial)
-        if len(signs) == 1:
+        if len(signs) == 1 or not self.known:
             return signs
         content, factors = polynomial.factor()
         each = (to_power(self.of_irreducible(factor), int(power)) for factor, power in factors)
@@ -66,10 +66,12 @@ class PolynomialSigns:
         return signs & self.known.get(str(factor), ANY) if len(signs) > 1 and self.known else signs
 
     def by_coefficients(self, polynomial: Polynomial) -> SignSet:
-        special = [name for name in variables_of(polynomial) if self.ranges.get(name) != ABOVE_ZERO]
-        if not special:
+        special = [name for name in variables_of(polynomial) if self.ranges.get(name) is not ABOVE_ZERO]
+        if all(self.ranges.get(name) is FROM_ZERO for name in special):
             signs = frozenset(1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs())
-            return ANY if len(signs) == 2 else signs or ZERO
+            if len(signs) == 2:
+                return ANY
+            return signs | ZERO if polynomial.subs(dict.fromkeys(special, 0)).is_zero() else signs
         name = min(special)
         bounds, variable = self.ranges.get(name, Range()), generator(polynomial.context(), name)
         ends = [(bounds.lower, bounds.has_lower), (bounds.upper, bounds.has_upper)]
@@ -119,7 +121,7 @@ class Signs:
             old = replace(old, lower=value, has_lower=0 in signs)
         if 1 not in signs and (old.upper is None or value < old.upper or (value == old.upper and 0 not in signs)):
             old = replace(old, upper=value, has_upper=0 in signs)
-        self._ranges[name.name] = old
+        self._ranges[name.name] = next(each for each in (ABOVE_ZERO, FROM_ZERO, old) if each == old)
 
     def in_ring(self, ring: Ring) -> PolynomialSigns:
         ranges = dict(self._ranges)

@@ -1,9 +1,10 @@
 """Exact rational functions, and the determinants that the checker needs."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from functools import cache, lru_cache
+from itertools import compress
 
-from flint import fmpq_mpoly
+from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
 
 class Rejected(Exception):
@@ -15,9 +16,11 @@ def require(condition: object, complaint: str) -> None:
         raise Rejected(complaint)
 
 
+_ring_names = lru_cache(fmpq_mpoly_ctx.names)
+
+
 def names_of(polynomial: fmpq_mpoly) -> set[str]:
-    degrees = zip(polynomial.context().names(), polynomial.degrees(), strict=True)
-    return {name for name, degree in degrees if degree > 0}
+    return set(compress(_ring_names(polynomial.context()), polynomial.degrees())) if polynomial else set()
 
 
 def powers_of(name: str, polynomial: fmpq_mpoly) -> list[fmpq_mpoly]:

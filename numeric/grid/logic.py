@@ -1,0 +1,111 @@
+"""From the signs that a stage has found to the truth of each claim, in three-valued logic on arrays."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epiproof.numeric.grid.plan import Clause, Plan, Test
+
+Flags = NDArray[np.bool_]
+Codes = NDArray[np.uint8]
+
+NOT_APPLICABLE, HOLDS, UNDECIDED, FAILS = range(4)
+STATUS_NAMES = ("not_applicable", "holds", "undecided", "fails")
+"""In rising order of concern, so that the status of several claims or points is their maximum."""
+
+SIGN_BITS = {-1: 1, 0: 2, 1: 4}
+UNDEFINED, UNKNOWN = 8, 15
+"""A code has one bit for each thing that a quantity may be."""
+
+
+@dataclass
+class Readings:
+    """Each quantity's code and enclosure at some points; the enclosures are in the stage's own form."""
+
+    codes: Mapping[int, Codes]
+    values: Mapping[int, Any]
+
+
+@dataclass
+class Table:
+    """What one stage has found at some points."""
+
+    parameters: Readings
+    roots: list[tuple[Flags, Readings]]
+    """For each slot, the points at which it holds a positive root, and all quantities there."""
+    has_all_roots: Flags
+
+
+@dataclass
+class Truth:
+    sure: Flags
+    possible: Flags
+
+    def __and__(self, other: "Truth") -> "Truth":
+        return Truth(self.sure & other.sure, self.possible & other.possible)
+
+    def __or__(self, other: "Truth") -> "Truth":
+        return Truth(self.sure | other.sure, self.possible | other.possible)
+
+    def __invert__(self) -> "Truth":
+        return Truth(~self.possible, ~self.sure)
+
+
+@dataclass
+class Judgement:
+    status: Codes
+    sources: list[tuple[Flags, Readings]]
+    """The readings that the margin is the least over, each with the points at which it counts."""
+
+
+def _all(clauses: list[Clause], readings: Readings, start: Truth) -> Truth:
+    def atom(index: int, signs: frozenset[int]) -> Truth:
+        code, allowed = readings.codes[index], sum(SIGN_BITS[sign] for sign in signs)
+        return Truth((code & (UNKNOWN - allowed)) == 0, (code & allowed) != 0)
+
+    return reduce(Truth.__and__, (reduce(Truth.__or__, (atom(*each) for each in clause)) for clause in clauses), start)
+
+
+def judge(plan: Plan, table: Table) -> list[Judgement]:
+    everywhere = np.ones(table.has_all_roots.shape, dtype=bool)
+    true = Truth(everywhere, everywhere)
+    states = [(_all(plan.is_endemic, readings, Truth(present, present)), readings) for present, readings in table.roots]
+    gates: dict[str, Truth] = {}
+    judgements = []
+    for test in plan.tests:
+        if str(test.gate) not in gates:
+            gates[str(test.gate)] = _all(test.gate, table.parameters, true)
+        gate = gates[str(test.gate)]
+        cases = [(true, table.parameters)] if test.kind == "once" else states
+        cases = [(_all(test.state_gate, readings, is_state), readings) for is_state, readings in cases]
+        applies, fails, is_settled = _outcome(test, cases, true)
+        if test.kind != "once":
+            is_settled = is_settled & table.has_all_roots
+        status = np.where(is_settled & gate.sure, applies * (1 + 2 * fails.view(np.uint8)), UNDECIDED) * gate.possible
+        judgements.append(Judgement(status.astype(np.uint8), [(case.sure & gate.sure, each) for case, each in cases]))
+    return judgements
+
+
+def _outcome(test: Test, cases: list[tuple[Truth, Readings]], true: Truth) -> tuple[Flags, Flags, Flags]:
+    """Return where the claim applies, where it fails, and where everything that bears on that is known."""
+    count, fails, is_settled = np.zeros(true.sure.shape, dtype=np.uint8), ~true.sure, true.sure
+    for case, readings in cases:
+        goal = _all(test.goal, readings, true)
+        broken = ~goal if test.opposite is None else _all(test.opposite, readings, true)
+        count, fails = count + case.sure, fails | (case.sure & broken.sure)
+        is_settled = is_settled & (~case.possible | (case.sure & (goal.sure | broken.sure)))
+    if test.kind in ("each", "once"):
+        return count > 0, fails, is_settled
+    return true.sure, {"exists": count == 0, "not exists": count > 0, "unique": count > 1}[test.kind], is_settled
+
+
+def margin(orientation: str, values: list[Any], minimum: Callable[[Any, Any], Any]) -> Any:
+    """Return the least of the values, turned so that it is positive where it stands in that relation to zero."""
+    least = reduce(minimum, values)
+    if orientation in ("==", "!="):
+        return -abs(least) if orientation == "==" else abs(least)
+    return least if orientation[0] == ">" else -least

@@ -1,0 +1,94 @@
+"""The last resort: a full spot check at one point, for claims that no plan covers or settles."""
+
+from collections.abc import Mapping
+from fractions import Fraction
+from functools import reduce
+
+import sympy as sp
+from flint import arb
+
+from epiproof.numeric.evaluation import Point
+from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, margin
+from epiproof.numeric.grid.precise import accurate_ball
+from epiproof.numeric.reals import Real, Undefined
+from epiproof.numeric.settings import Settings, constant_point, solve_from_r0, truth, violated
+from epiproof.numeric.spot import Spot
+from epiproof.symbolic.claims import Claim, Comparison
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.errors import EpiproofError
+from epiproof.symbolic.matrices import stability_conditions
+
+Outcome = tuple[int, arb | None]
+"""A status, and the margin if there is one."""
+
+
+def judge_point(derivation: Derivation, claims: list[Claim], settings: Settings, at: Mapping[str, Fraction]) -> list[Outcome]:
+    point = constant_point(settings.fixed | {name: sp.Rational(value) for name, value in at.items()})
+    solutions = [] if settings.solved is None else solve_from_r0(derivation, point, settings.solved)
+    if settings.solved is not None:
+        if len(solutions) != 1:
+            return [(UNDECIDED if solutions else NOT_APPLICABLE, None)] * len(claims)
+        point = point.extended({settings.solved: solutions[0]})
+    totals = set(derivation.system.parameters) - set(derivation.ode.parameters)
+    if violated(derivation.model, point) or any(point.values[name].sign() != 1 for name in totals):
+        return [(NOT_APPLICABLE, None)] * len(claims)
+    spot, outcomes = Spot(derivation, point), list[Outcome]()
+    for claim in claims:
+        try:
+            outcomes.append(_judge(spot, claim))
+        except Undefined:
+            outcomes.append((NOT_APPLICABLE, None))
+        except EpiproofError:
+            outcomes.append((UNDECIDED, None))
+    return outcomes
+
+
+def _holds(spot: Spot, comparison: Comparison, state: dict[str, Real] | None) -> tuple[bool | None, Point, Comparison]:
+    left, right = (spot.derivation.expand(side, keep_r0=True) for side in (comparison.left, comparison.right))
+    expanded = Comparison(left, comparison.relation, right)
+    point = spot.for_claims(expanded.names, state)
+    return truth(expanded, point), point, expanded
+
+
+def _judge(spot: Spot, claim: Claim) -> Outcome:
+    statement, mentions = claim.statement, spot.derivation.mentions_endemic
+    gate = {_holds(spot, each, None)[0] for each in claim.conditions if not mentions(each)}
+    if gate - {True}:
+        return NOT_APPLICABLE if False in gate else UNDECIDED, None
+    is_property = not isinstance(statement, Comparison)
+    if not any(map(mentions, claim.comparisons)) and (not is_property or statement.equilibrium != "endemic"):
+        return _at_state(spot, claim, None)
+    states, is_complete = spot.endemic.points, spot.endemic.gap is None
+    if is_property and statement.kind not in ("stable", "unstable"):
+        is_exceeded = len(states) > (statement.kind == "unique")
+        if not (is_exceeded or is_complete):
+            return UNDECIDED, None
+        return HOLDS if is_exceeded == (statement.kind == "exists") else FAILS, None
+    outcomes = [_at_state(spot, claim, state) for state in states]
+    margins = [value for _, value in outcomes if value is not None]
+    status = max([NOT_APPLICABLE if is_complete else UNDECIDED, *(status for status, _ in outcomes)])
+    return status, reduce(arb.min, margins) if margins and status != UNDECIDED else None
+
+
+def _at_state(spot: Spot, claim: Claim, state: dict[str, Real] | None) -> Outcome:
+    statement = claim.statement
+    gate = {_holds(spot, each, state)[0] for each in claim.conditions}
+    if gate - {True}:
+        return NOT_APPLICABLE if False in gate else UNDECIDED, None
+    if isinstance(statement, Comparison):
+        holds, point, expanded = _holds(spot, statement, state)
+        try:
+            values, orientation = [point(expanded.left) - point(expanded.right)], statement.relation
+        except Undefined:
+            return NOT_APPLICABLE, None
+    else:
+        linearisation = spot.linearised(spot.disease_free if state is None else spot.parameters.extended(state))
+        values, orientation = stability_conditions(linearisation.coefficients), ">" if statement.kind == "stable" else "<"
+        signs = {each.sign() for each in values}
+        if signs == {1} or -1 in signs:
+            holds = (signs == {1}) == (statement.kind == "stable")
+        else:
+            holds = linearisation.stable if statement.kind == "stable" else linearisation.unstable
+    if holds is None:
+        return UNDECIDED, None
+    return HOLDS if holds else FAILS, margin(orientation, [accurate_ball(each) for each in values], arb.min)

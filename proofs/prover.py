@@ -1,0 +1,67 @@
+"""The entry point for deciding claims, each within limits of time and memory."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import sympy as sp
+
+from epiproof.numeric.settings import Values, check_admissible, constant_point, read_values, settable_names
+from epiproof.numeric.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, limited_map
+from epiproof.proofs.decision import ADVICE, Decision
+from epiproof.proofs.findings import Finding, Verdict
+from epiproof.proofs.statements import standard_claims
+from epiproof.symbolic.claims import Claim, Comparison, parse_claim
+from epiproof.symbolic.derivation import Derivation, derive
+from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.parser import Scope
+
+
+def prove(
+    model: Model,
+    *claims: str,
+    values: Values | None = None,
+    use_values: bool = False,
+    timeout: float | None = DEFAULT_TIMEOUT,
+    memory_mb: int = DEFAULT_MEMORY_MB,
+) -> list[Finding]:
+    """Decide each claim for all admissible parameter values; by default the model's claims, else the standard set.
+
+    `values` pins parameters, and `use_values` pins those of the model's `[values]` too. A claim that passes
+    `timeout` seconds or `memory_mb` is undecided; `timeout=None` lifts both limits. Every proof and counterexample
+    returned has been accepted by the checker.
+
+    >>> from epiproof.symbolic.reader import load_model
+    >>> [each.verdict.value for each in prove(load_model("kuniya"), "Delta > 0", "Delta > 1")]
+    ['proved', 'refuted']
+    """
+    derivation = derive(model)
+    try:
+        texts = claims or model.claims or standard_claims(derivation)
+        parsed = [derivation.read_claim(text) for text in texts]
+    except UnsupportedError as error:
+        texts = claims or model.claims or ["stable(endemic)"]
+        return [_undecided(parse_claim(text, Scope()), (), str(error)) for text in texts]
+    pins = _pins(derivation, (model.values if use_values else {}) | read_values(values, settable_names(derivation)))
+    outcomes = limited_map(partial(_decide, model, pins), parsed, timeout, memory_mb)
+    return [
+        _undecided(claim, pins, f"{outcome.reason}; raise it, or {ADVICE}") if isinstance(outcome, Exceeded) else outcome
+        for claim, outcome in zip(parsed, outcomes, strict=True)
+    ]
+
+
+def _pins(derivation: Derivation, values: dict[str, sp.Expr]) -> list[Comparison]:
+    check_admissible(derivation.model, constant_point(values))
+    known = derivation.scope.names or ()
+    return [Comparison(sp.Symbol(name), "==", value) for name, value in values.items() if name in known]
+
+
+def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
+    try:
+        return Decision(derive(model), claim, pins).finding()
+    except UnsupportedError as error:
+        return _undecided(claim, [*model.assumptions, *pins], str(error))
+
+
+def _undecided(claim: Claim, assumptions: Sequence[Comparison], why: str) -> Finding:
+    return Finding(claim.text, Verdict.UNDECIDED, None, why, tuple(map(str, assumptions)))

@@ -1,0 +1,49 @@
+"""Rechecking a certificate. Nothing but the checker is loaded."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from epiproof.proofs.checker import Rejected, Unreadable, check_certificate, read_certificate
+from epiproof.symbolic.errors import InputError
+
+MAX_CERTIFICATE_BYTES = 200_000_000
+
+
+@dataclass(frozen=True)
+class Verification:
+    valid: bool
+    reason: str | None
+    """Why the certificate is not valid."""
+    statements: list[dict[str, Any]]
+    """What a valid certificate establishes: each entry without its steps, and with its "verdict"."""
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+
+def verify(certificate: Mapping[str, Any] | str | PathLike[str]) -> Verification:
+    """Recheck a certificate, or the file that holds one. Raises InputError if it is not a certificate at all."""
+    where = "" if isinstance(certificate, Mapping) else f"{certificate}: "
+    try:
+        checked = check_certificate(dict(certificate) if isinstance(certificate, Mapping) else _read(Path(certificate)))
+    except Unreadable as error:
+        raise InputError(f"{where}{error}") from None
+    except Rejected as error:
+        return Verification(False, str(error), [])
+    steps = ("steps", "example", "threshold")
+    statements = [{"verdict": verdict} | {key: entry[key] for key in entry if key not in steps} for verdict, entry in checked]
+    return Verification(True, None, statements)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_CERTIFICATE_BYTES + 1)
+    except OSError as error:
+        raise Unreadable(f"cannot read the file: {error.strerror}") from None
+    if len(data) > MAX_CERTIFICATE_BYTES:
+        raise Unreadable(f"the file is past the limit of {MAX_CERTIFICATE_BYTES} bytes")
+    return read_certificate(data)
