@@ -1,0 +1,89 @@
+"""Derive, check and prove the stability results of epidemic models.
+
+>>> import epiproof
+>>> [finding] = epiproof.prove(epiproof.load_model("seirs"), "stable(endemic)")
+>>> finding.verdict, epiproof.verify(epiproof.certificate([finding])).valid
+(<Verdict.PROVED: 'proved'>, True)
+
+The names in `__all__` are the public API. Each is imported on first use, so that `epiproof --help` and the checker
+never load SymPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from epiproof.numeric.evaluators import lambdify
+    from epiproof.numeric.grid.run import grid
+    from epiproof.numeric.simulation import simulate
+    from epiproof.numeric.spot import evaluate
+    from epiproof.numeric.switches import switches
+    from epiproof.paper import Paper
+    from epiproof.plots import plot
+    from epiproof.proofs.findings import Finding, Verdict, certificate
+    from epiproof.proofs.identities import prove_identity
+    from epiproof.proofs.prover import prove
+    from epiproof.proofs.verification import verify
+    from epiproof.symbolic.derivation import derive
+    from epiproof.symbolic.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
+    from epiproof.symbolic.latex import latex
+    from epiproof.symbolic.model import Model
+    from epiproof.symbolic.parser import parse
+    from epiproof.symbolic.reader import load_model
+
+__all__ = [
+    "EpiproofError",
+    "Finding",
+    "InputError",
+    "Model",
+    "ModelWarning",
+    "Paper",
+    "UnsupportedError",
+    "Verdict",
+    "certificate",
+    "derive",
+    "evaluate",
+    "grid",
+    "lambdify",
+    "latex",
+    "load_model",
+    "parse",
+    "plot",
+    "prove",
+    "prove_identity",
+    "simulate",
+    "switches",
+    "verify",
+]
+
+_HOMES = {
+    "numeric.evaluators": ["lambdify"],
+    "numeric.grid.run": ["grid"],
+    "numeric.simulation": ["simulate"],
+    "numeric.spot": ["evaluate"],
+    "numeric.switches": ["switches"],
+    "paper": ["Paper"],
+    "plots": ["plot"],
+    "proofs.findings": ["Finding", "Verdict", "certificate"],
+    "proofs.identities": ["prove_identity"],
+    "proofs.prover": ["prove"],
+    "proofs.verification": ["verify"],
+    "symbolic.derivation": ["derive"],
+    "symbolic.errors": ["EpiproofError", "InputError", "ModelWarning", "UnsupportedError"],
+    "symbolic.latex": ["latex"],
+    "symbolic.model": ["Model"],
+    "symbolic.parser": ["parse"],
+    "symbolic.reader": ["load_model"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"epiproof.{home}"), name)
+        raise AttributeError(f"module 'epiproof' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -30,3 +30,9 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as file:
         file.write(text.encode())
+
+
+def file_kind(path: Path) -> str:
+    if path.suffix.lower() not in (".csv", ".npz"):
+        raise InputError(f"{path}: the output file must end in .csv or .npz")
+    return path.suffix.lower()

@@ -226,3 +226,14 @@ def real_roots(polynomial: fmpq_poly) -> list[Algebraic]:
         count = 1 if factor.degree() == 1 else len(real_root_balls(factor))
         roots += [Algebraic(fmpq_poly([0, 1]), Field(factor, index)) for index in range(count)]
     return sorted(roots, key=cmp_to_key(lambda first, second: (first - second).sign() or 0))
+
+
+def accurate_ball(number: Real | None) -> arb:
+    """Return an enclosure that is accurate to the working precision if one can be had."""
+    wanted, ball = ctx.prec, arb.nan()
+    for bits in precisions(2 * wanted, limited=not isinstance(number, Algebraic)) if number is not None else ():
+        with ctx.workprec(bits):
+            ball = number.ball()
+        if ball.rel_accuracy_bits() >= wanted:
+            break
+    return ball

@@ -10,12 +10,12 @@ from epiproof.numeric.equilibria import positive_roots, with_rationals
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.reals import Real, Undefined
 from epiproof.symbolic.claims import Comparison
-from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import InputError, unknown_name
+from epiproof.symbolic.derivation import Derivation, derive
+from epiproof.symbolic.errors import InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import canonical, names_in
+from epiproof.symbolic.names import by_symbol, canonical, names_in
 from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.rational import divisors_of
+from epiproof.symbolic.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational
 from epiproof.symbolic.spectral import defining_equations
 
 Values = Mapping[Any, object]
@@ -105,18 +105,45 @@ def parameter_point(derivation: Derivation, values: Values | None, solve_for: st
     settings = settle(derivation, values, solve_for)
     point = constant_point(settings.fixed)
     if settings.solved is not None:
-        check_admissible(derivation.model, point)
+        check_admissible(derivation, point)
         solutions = solve_from_r0(derivation, point, settings.solved)
         if len(solutions) != 1:
             some = ", ".join(str(each.text(6)) for each in solutions)
             count = f"several values of {settings.solved} ({some}) give" if some else f"no admissible {settings.solved} gives"
             raise InputError(f"{count} R0 = {point.values['R0'].text(40)}")
         point = point.extended({settings.solved: solutions[0]})
-    check_admissible(derivation.model, point)
-    for name in sorted(set(derivation.system.parameters) - set(derivation.model.parameters)):
-        if point.values[name].sign() != 1:
-            raise InputError(f"the conserved total {name} must be positive")
+    check_admissible(derivation, point)
     return point
+
+
+def admissible_points(derivation: Derivation, settings: Settings, varied: Mapping[str, sp.Expr]) -> list[Point]:
+    """Return the admissible points with these values of the varied names: one, or as many as give the R0 asked for."""
+    points = [constant_point({**settings.fixed, **varied})]
+    if settings.solved is not None:
+        points = [points[0].extended({settings.solved: each}) for each in solve_from_r0(derivation, points[0], settings.solved)]
+    return [point for point in points if not violated(derivation, point)]
+
+
+def specialised(model: Model, values: Values, solve_for: str | None = None) -> Model:
+    """Return the model with these values put in. A value of R0 puts in a formula for the parameter it determines."""
+    if not values and solve_for is None:
+        return model
+    derivation = derive(model)
+    given = read_values(values, settable_names(derivation))
+    check_admissible(derivation, constant_point(given))
+    if derivation.has_r0 and "R0" in given:
+        free = [name for name in sorted(names_in([derivation.R0])) if name not in given]
+        name = _solved_parameter(derivation, solve_for, free, list(given))
+        equations = [each.xreplace(by_symbol(given)) for each in defining_equations(derivation.R0, sp.Symbol("R0"))]
+        ring = Ring(equations, [name])
+        coefficients = coefficients_in(ring.ratio(equations[0]).top, name)
+        r0 = derivation.R0
+        if len(coefficients) != 2 or not is_rational(r0.base if r0.is_Pow else r0):
+            raise UnsupportedError(f"R0 gives no rational formula for {name}; use eval")
+        given[name] = ring.expression(Ratio(-coefficients[0], coefficients[1]))
+    elif solve_for is not None:
+        raise InputError(f"solving for {solve_for} needs a value of R0")
+    return model.with_values({name: value for name, value in given.items() if name in model.parameters})
 
 
 def constant_point(values: Mapping[str, sp.Expr]) -> Point:
@@ -140,7 +167,7 @@ def solve_from_r0(derivation: Derivation, point: Point, name: str) -> list[Real]
             # Squaring, and the branches of a maximum, bring in values that give another R0.
             trial = point.extended({name: root})
             try:
-                is_met = not (trial(derivation.R0) - point(target)).sign() and not violated(derivation.model, trial)
+                is_met = not (trial(derivation.R0) - point(target)).sign() and not violated(derivation, trial)
                 is_met = is_met and all(trial(each).sign() for each in divisors_of(equation))
             except Undefined:
                 continue
@@ -149,9 +176,9 @@ def solve_from_r0(derivation: Derivation, point: Point, name: str) -> list[Real]
     return found
 
 
-def violated(model: Model, point: Point) -> list[Comparison]:
+def violated(derivation: Derivation, point: Point) -> list[Comparison]:
     """Return the assumptions that are not shown to hold, of those that the point has the values for."""
-    testable = [each for each in model.region if each.names <= point.values.keys()]
+    testable = [each for each in derivation.region if each.names <= point.values.keys()]
     return [each for each in testable if truth(each, point) is not True]
 
 
@@ -164,8 +191,9 @@ def truth(comparison: Comparison, point: Point) -> bool | None:
     return None if side is None else side in comparison.signs
 
 
-def check_admissible(model: Model, point: Point) -> None:
-    for each in violated(model, point):
+def check_admissible(derivation: Derivation, point: Point) -> None:
+    for each in violated(derivation, point):
         shown = ", ".join(f"{name} = {point.values[name].text(12)}" for name in sorted(each.names))
-        advice = "" if each in model.assumptions else f'; to allow zero, add assume = ["{each.left} >= 0"] to the model'
+        is_default = each in derivation.model.region and each not in derivation.model.assumptions
+        advice = f'; to allow zero, add assume = ["{each.left} >= 0"] to the model' if is_default else ""
         raise InputError(f"{shown} breaks the assumption {each}{advice}")

@@ -1,6 +1,7 @@
 """The entry point for deciding claims, each within limits of time and memory."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import sympy as sp
@@ -10,11 +11,12 @@ from epiproof.numeric.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceede
 from epiproof.proofs.decision import ADVICE, Decision
 from epiproof.proofs.findings import Finding, Verdict
 from epiproof.proofs.statements import standard_claims
-from epiproof.symbolic.claims import Claim, Comparison, parse_claim
+from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.parser import Scope
+from epiproof.symbolic.printing import to_text
 
 
 def prove(
@@ -22,12 +24,13 @@ def prove(
     *claims: str,
     values: Values | None = None,
     use_values: bool = False,
+    solve_for: str | None = None,
     timeout: float | None = DEFAULT_TIMEOUT,
     memory_mb: int = DEFAULT_MEMORY_MB,
 ) -> list[Finding]:
     """Decide each claim for all admissible parameter values; by default the model's claims, else the standard set.
 
-    `values` pins parameters, and `use_values` pins those of the model's `[values]` too. A claim that passes
+    `values` pins parameters, and `use_values` pins those of the model's `[values]` but `solve_for`. A claim that passes
     `timeout` seconds or `memory_mb` is undecided; `timeout=None` lifts both limits. Every proof and counterexample
     returned has been accepted by the checker.
 
@@ -42,7 +45,10 @@ def prove(
     except UnsupportedError as error:
         texts = claims or model.claims or ["stable(endemic)"]
         return [_undecided(parse_claim(text, Scope()), (), str(error)) for text in texts]
-    pins = _pins(derivation, (model.values if use_values else {}) | read_values(values, settable_names(derivation)))
+    allowed = settable_names(derivation)
+    freed = read_values({} if solve_for is None else {solve_for: 1}, allowed)
+    defaults = {name: value for name, value in model.values.items() if use_values and name not in freed}
+    pins = _pins(derivation, defaults | read_values(values, allowed))
     outcomes = limited_map(partial(_decide, model, pins), parsed, timeout, memory_mb)
     return [
         _undecided(claim, pins, f"{outcome.reason}; raise it, or {ADVICE}") if isinstance(outcome, Exceeded) else outcome
@@ -51,16 +57,32 @@ def prove(
 
 
 def _pins(derivation: Derivation, values: dict[str, sp.Expr]) -> list[Comparison]:
-    check_admissible(derivation.model, constant_point(values))
+    check_admissible(derivation, constant_point(values))
     known = derivation.scope.names or ()
     return [Comparison(sp.Symbol(name), "==", value) for name, value in values.items() if name in known]
 
 
 def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
     try:
+        if isinstance(claim.statement, Property) and claim.statement.kind in ("forward", "backward"):
+            return _direction(derive(model), claim, claim.statement.kind, pins)
         return Decision(derive(model), claim, pins).finding()
     except UnsupportedError as error:
         return _undecided(claim, [*model.assumptions, *pins], str(error))
+
+
+def _direction(derivation: Derivation, claim: Claim, direction: str, pins: Sequence[Comparison]) -> Finding:
+    """Decide the sign of the centre manifold coefficient wherever R0 = 1."""
+    if derivation.bifurcation.direction == "degenerate":
+        raise UnsupportedError("the quadratic term on the centre manifold vanishes, so it does not give the direction")
+    inequality = f"{to_text(derivation.bifurcation.coefficient)} {'<' if direction == 'forward' else '>'} 0"
+    text = " and ".join([f"{inequality} if R0 == 1", *map(str, claim.conditions)])
+    finding = Decision(derivation, derivation.read_claim(text), pins).finding()
+    if finding.witness and finding.witness.margin == "0":
+        raise UnsupportedError(f"it is {direction} where {inequality}, and the two sides can be equal; exclude that case")
+    theorem = f"the centre manifold theorem (Castillo-Chavez and Song, 2004), by which it is {direction} where {inequality}"
+    evidence = "theorem" if finding.verdict is Verdict.PROVED else finding.evidence
+    return replace(finding, claim=claim.text, evidence=evidence, rests_on=(*finding.rests_on, theorem))
 
 
 def _undecided(claim: Claim, assumptions: Sequence[Comparison], why: str) -> Finding:

@@ -20,7 +20,7 @@ RELATIONS: dict[str, SignSet] = {
     "==": frozenset({0}),
     "!=": frozenset({-1, 1}),
 }
-PROPERTIES = ("stable", "unstable", "exists", "unique")
+PROPERTIES = ("stable", "unstable", "exists", "unique", "forward", "backward")
 EQUILIBRIA = ("endemic", "disease_free")
 
 

@@ -6,15 +6,18 @@ from functools import cached_property, lru_cache
 
 import sympy as sp
 
+from epiproof.symbolic.age_reproduction import AgeReproduction, age_reproduction
+from epiproof.symbolic.bifurcation import Bifurcation, bifurcation
+from epiproof.symbolic.invasion import BoundaryEquilibrium, boundary_equilibria
 from epiproof.symbolic.boundary import Equilibrium, disease_free_state
 from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.endemic import Chart, Endemic
-from epiproof.symbolic.errors import InputError, ModelWarning
+from epiproof.symbolic.errors import InputError, ModelWarning, UnsupportedError
 from epiproof.symbolic.matrices import derived_names, derived_quantities
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.moments import Reduction, reduce_to_ode
 from epiproof.symbolic.names import by_symbol, unused_name
-from epiproof.symbolic.next_generation import NextGeneration, next_generation
+from epiproof.symbolic.next_generation import NextGeneration, next_generation, type_reproduction_numbers
 from epiproof.symbolic.parser import Scope, parse
 from epiproof.symbolic.rational import Ratio, compact
 from epiproof.symbolic.system import System, autonomous_system
@@ -42,6 +45,15 @@ class Derivation:
     @cached_property
     def system(self) -> System:
         return autonomous_system(self.ode)
+
+    @cached_property
+    def region(self) -> tuple[Comparison, ...]:
+        """What admissible values satisfy: the model's assumptions, and that each conserved total is positive."""
+        try:
+            totals = [name for name in self.system.parameters if name not in self.ode.parameters]
+        except UnsupportedError:
+            totals = []
+        return (*self.model.region, *(Comparison(sp.Symbol(name), ">", sp.S.Zero) for name in totals))
 
     @cached_property
     def disease_free_choice(self) -> tuple[Equilibrium, str | None]:
@@ -146,14 +158,40 @@ class Derivation:
         if isinstance(statement, Property):
             if statement.equilibrium == "disease_free" and not self.ode.infected:
                 raise InputError(f"{claim}: no compartment is infected, so there is no disease-free state")
+            if statement.kind in ("forward", "backward") and (statement.equilibrium != "endemic" or not self.has_r0):
+                raise InputError(f"{claim}: write {statement.kind}(endemic), of a model that has an R0")
             is_about_one_state = statement.equilibrium == "endemic" and statement.kind in ("stable", "unstable")
             if not is_about_one_state and any(map(self.mentions_endemic, claim.conditions)):
                 raise InputError(f"{claim}: the conditions of this statement may mention only parameters and R0")
         return claim
 
+    @cached_property
     def elasticities(self) -> dict[str, sp.Expr]:
-        """Return (p/R0)·∂R0/∂p for each parameter p that R0 depends on."""
+        """(p/R0)·∂R0/∂p for each parameter p that R0 depends on."""
+        if isinstance(self.R0, sp.Max):
+            raise UnsupportedError("R0 is a maximum, so its elasticities are those of whichever argument is largest")
         return {p.name: compact(p * self.R0.diff(p) / self.R0) for p in sorted(self.R0.free_symbols, key=str)}
+
+    @cached_property
+    def type_reproduction_numbers(self) -> dict[str, sp.Expr]:
+        return type_reproduction_numbers(self.next_generation)
+
+    @cached_property
+    def boundary_equilibria(self) -> list[BoundaryEquilibrium]:
+        """The equilibria that lack some or all of the infection, each with the invasion number of what it lacks."""
+        return boundary_equilibria(self.system, self.disease_free_choice[0])
+
+    @cached_property
+    def bifurcation(self) -> Bifurcation:
+        """The direction in which the endemic branch leaves the disease-free state at R0 = 1."""
+        return bifurcation(self.system, self.disease_free_choice[0], self.next_generation)
+
+    @cached_property
+    def age_R0(self) -> AgeReproduction:
+        """R0 of an age-structured model from its own next-generation operator, not from the moment equations."""
+        if self.reduction is None:
+            raise UnsupportedError("the model has no age structure")
+        return age_reproduction(self.reduction, self.disease_free)
 
 
 @lru_cache(maxsize=16)

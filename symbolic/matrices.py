@@ -39,6 +39,11 @@ def determinant(matrix: Rows[T], one: T) -> T:
     return leading_minors(matrix, one)(len(matrix))
 
 
+def cofactor(matrix: Rows[T], row: int, column: int, one: T) -> T:
+    minor = determinant([[*each[:column], *each[column + 1 :]] for i, each in enumerate(matrix) if i != row], one)
+    return -minor if (row + column) % 2 else minor
+
+
 def irreducible_blocks(matrix: Rows[T]) -> list[list[int]]:
     """Return the index sets of the diagonal blocks of a block-triangular form; a row needs only earlier blocks."""
     reach = [{i, *(j for j, entry in enumerate(row) if entry)} for i, row in enumerate(matrix)]

@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,7 @@ from sympy.core.function import AppliedUndef
 from epiproof.symbolic.claims import Comparison, parse_conditions
 from epiproof.symbolic.definitions import Definitions
 from epiproof.symbolic.errors import InputError, ModelWarning, nearest, unknown_name
-from epiproof.symbolic.names import AGE, GREEK, TIME, canonical, names_in
+from epiproof.symbolic.names import AGE, GREEK, TIME, by_symbol, canonical, names_in
 from epiproof.symbolic.parser import Scope, parse
 
 Table = Mapping[Any, object]
@@ -112,6 +113,25 @@ class Model:
     @property
     def has_delays(self) -> bool:
         return self.age is None and any(rate.has(AppliedUndef) for rate in self.equations.values())
+
+    def with_values(self, values: dict[str, sp.Expr]) -> "Model":
+        """Return a copy in which these parameters are replaced by their values."""
+        point = by_symbol(values)
+
+        def put_in(table: dict[str, sp.Expr]) -> dict[str, sp.Expr]:
+            return {key: value.xreplace(point) for key, value in table.items()}
+
+        model = copy(self)
+        for section in ("written", "let", "equations", "new_infections", "disease_free", "initial"):
+            setattr(model, section, put_in(getattr(self, section)))
+        if self.age is not None:
+            model.age = AgeStructure(self.age.last_age.xreplace(point), put_in(self.age.boundary), self.age.functions)
+        if any(rate.has(sp.zoo, sp.nan) for rate in model.equations.values()):
+            raise InputError("an equation divides by zero at these parameter values")
+        model.parameters = tuple(name for name in self.parameters if name not in values)
+        kept = (Comparison(each.left.xreplace(point), each.relation, each.right.xreplace(point)) for each in self.assumptions)
+        model.assumptions = tuple(each for each in kept if each.names)
+        return model
 
     def warn_of_slips(self) -> None:
         """Warn of parameters that look like slips: any stray name is a valid parameter, so no error can catch them."""

@@ -9,7 +9,7 @@ from epiproof.symbolic.boundary import Equilibrium
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.infections import new_infections
-from epiproof.symbolic.matrices import determinant, irreducible_blocks, leading_minors, submatrix
+from epiproof.symbolic.matrices import cofactor, determinant, irreducible_blocks, leading_minors, submatrix
 from epiproof.symbolic.names import by_symbol
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.rational import Ring, compact, is_zero
@@ -35,17 +35,22 @@ class NextGeneration:
     """Conditions of the threshold theorem that are not plain for all parameter values."""
 
 
-def next_generation(system: System, disease_free: Equilibrium) -> NextGeneration:
-    """Linearise the infected compartments at the disease-free state, and check that R0 is a threshold there."""
-    model = system.model
-    _check_invariance(system, disease_free)
+def next_generation(system: System, disease_free: Equilibrium, invaders: Sequence[str] | None = None) -> NextGeneration:
+    """Linearise the infected compartments at the disease-free state, and check that R0 is a threshold there.
+
+    With `invaders`, the state lacks only those compartments, and R0 is their invasion number.
+    """
+    model, infected = system.model, invaders or system.model.infected
+    if invaders is None:
+        _check_invariance(system, disease_free)
     sizes = [value for value in disease_free.implicit.values() if value != 0]
     signs = system.signs.given(disease_free.roots, ">").assuming(sizes, ">=")
     attempts = []
     for count_production in (False, True):
-        split = new_infections(model, count_production=count_production)
-        gains = _linearised(list(split.values()), system, disease_free)
-        losses = _linearised([rate - model.equations[name] for name, rate in split.items()], system, disease_free)
+        every_gain = new_infections(model, count_production=count_production)
+        split = {name: every_gain[name] for name in infected}
+        gains = _linearised(list(split.values()), infected, disease_free)
+        losses = _linearised([rate - model.equations[name] for name, rate in split.items()], infected, disease_free)
         unchecked = _unchecked(gains, losses, signs)
         attempts.append((len(unchecked), not any(map(any, gains)), count_production, split, gains, losses, unchecked))
         if attempts[-1][:2] == (0, False):
@@ -53,7 +58,7 @@ def next_generation(system: System, disease_free: Equilibrium) -> NextGeneration
     *_, split, gains, losses, unchecked = min(attempts, key=lambda attempt: attempt[:3])
 
     types = [index for index, row in enumerate(gains) if any(row)]
-    columns = [_solve(losses, index, model.infected) for index in types]
+    columns = [_solve(losses, index, infected) for index in types]
     small = [[sp.Add(*(f * x for f, x in zip(gains[i], column, strict=True))) for column in columns] for i in types]
     roots = by_symbol(disease_free.roots)
 
@@ -64,7 +69,7 @@ def next_generation(system: System, disease_free: Equilibrium) -> NextGeneration
         split,
         explicit(gains),
         explicit(losses),
-        tuple(model.infected[index] for index in types),
+        tuple(infected[index] for index in types),
         explicit([[compact(entry) for entry in row] for row in small]),
         spectral_radius(small).xreplace(roots),
         tuple(unchecked),
@@ -99,10 +104,10 @@ def _check_invariance(system: System, disease_free: Equilibrium) -> None:
                 raise InputError(f"{other} feeds {name} without any infection: add {other} to the infected list")
 
 
-def _linearised(rates: Sequence[sp.Expr], system: System, disease_free: Equilibrium) -> Matrix:
+def _linearised(rates: Sequence[sp.Expr], infected: Sequence[str], disease_free: Equilibrium) -> Matrix:
     point, matrix = by_symbol(disease_free.implicit), []
     for rate in rates:
-        row = [rate.diff(sp.Symbol(name)).xreplace(point) for name in system.model.infected]
+        row = [rate.diff(sp.Symbol(name)).xreplace(point) for name in infected]
         if any(map(_is_undefined, row)):
             raise UnsupportedError(f"{to_text(rate)} has no derivative at the disease-free state, so there is no R0")
         matrix.append([compact(entry) for entry in row])
@@ -139,6 +144,5 @@ def _solve(losses: Matrix, source: int, infected: Sequence[str]) -> list[sp.Expr
             raise UnsupportedError(f"nothing leaves {names}, so R0 is infinite: check infected and [new_infections]")
         for j, target in enumerate(block):
             for i, amount in enumerate(inflow):
-                rest = [row[:j] + row[j + 1 :] for k, row in enumerate(ratios) if k != i]
-                column[target] += amount * ring.expression(determinant(rest, one) * (-1) ** (i + j) / whole)
+                column[target] += amount * ring.expression(cofactor(ratios, i, j, one) / whole)
     return column

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import lru_cache
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 
 from epiproof.numeric.reals import to_fmpq
@@ -39,9 +39,21 @@ class Axis:
             value = to_fmpq(self.start) * (arb(to_fmpq(self.stop / self.start)).log() * index / (self.count - 1)).exp()
             return Fraction(value.str(LOG_DIGITS, radius=False))
 
+    def rationals(self, indices: list[int]) -> list[fmpq]:
+        """Return `exact` for many indices, faster."""
+        if self.is_log or self.count == 1:
+            return [_cached_exact(self, index) for index in indices]
+        start, step = to_fmpq(self.start), to_fmpq((self.stop - self.start) / (self.count - 1))
+        return [start + step * index for index in indices]
+
     def floats(self, indices: range) -> Floats:
         """Return the nearest doubles, or NaN for a value too large or too small to have a relative error bound."""
         return _floats(self, indices)
+
+
+@lru_cache(maxsize=1 << 14)
+def _cached_exact(axis: Axis, index: int) -> fmpq:
+    return to_fmpq(axis.exact(index))
 
 
 @lru_cache(maxsize=8)

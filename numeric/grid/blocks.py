@@ -1,11 +1,13 @@
 """The work on one block of points: each stage takes only what the one before it could not tell."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
-from flint import arb, ctx, fmpq
+from flint import arb, ctx
 from numpy.typing import NDArray
 
 from epiproof.numeric.grid.axes import Axis, Block, Floats, row_floats, row_values
@@ -20,8 +22,10 @@ from epiproof.symbolic.claims import Claim
 from epiproof.symbolic.derivation import derive
 from epiproof.symbolic.model import Model
 
-_TILE = 8192
-_GUARD_BITS = 48
+Indices = NDArray[np.intp]
+_TILE = 16384
+_LINE = 2048
+_GUARD_BITS = 24
 _least = np.frompyfunc(arb.min, 2, 1)
 
 
@@ -63,8 +67,8 @@ class Job:
         is_open = (results.status == UNDECIDED).any(axis=0)
         results.settled_by["doubles"] = block.size - int(is_open.sum())
         with ctx.workprec(bits_for(self.digits or 24) + _GUARD_BITS):
-            for row in np.flatnonzero(is_open.any(axis=1)):
-                self._finish_row(block, int(row), np.flatnonzero(is_open[row]), results)
+            for free, rows, columns in self._lines(block, is_open):
+                self._finish_line(block, free, rows, columns, results)
         return results
 
     def _in_doubles(self, plan: Plan, block: Block, results: Results) -> None:
@@ -72,37 +76,57 @@ class Job:
         for down, across, table in self._stages[0].tables(rows, len(block.rows), columns, _TILE):
             for index, (test, judgement) in enumerate(zip(plan.tests, judge(plan, table), strict=True)):
                 results.status[index, down, across] = judgement.status
-                for counts, readings in judgement.sources if test.margins else ():
+                for slot, (counts, readings) in enumerate(judgement.sources if test.margins else ()):
                     bounds = margin(test.orientation, [readings.values[each] for each in test.margins], Bounds.minimum)
-                    for stored, new in ((results.low, bounds.low), (results.high, bounds.high)):
-                        np.fmin(stored[index, down, across], new, out=stored[index, down, across], where=counts)
+                    for whole, new in ((results.low, bounds.low), (results.high, bounds.high)):
+                        stored = whole[index, down, across]
+                        if slot:
+                            np.fmin(stored, new, out=stored, where=counts)
+                        else:
+                            stored[...] = new
+                            stored[~counts] = np.nan
 
-    def _finish_row(self, block: Block, row: int, columns: NDArray[np.intp], results: Results) -> None:
-        values = row_values(self.axes, block.rows[row])
+    def _lines(self, block: Block, is_open: Flags) -> Iterator[tuple[int, Indices, Indices]]:
+        """Group the open points into as few grid lines as may be, each with the axis that it runs along."""
+        rows, columns = np.nonzero(is_open)
+        keys = {len(self.axes) - 1: rows}
+        if len(self.axes) > 1:
+            keys[len(self.axes) - 2] = (rows + block.rows.start) // self.axes[-2].count * len(block.columns) + columns
+        free = min(keys, key=lambda axis: len(np.unique(keys[axis])))
+        order = np.argsort(keys[free], kind="stable")
+        for line in np.split(order, np.flatnonzero(np.diff(keys[free][order])) + 1):
+            for start in range(0, len(line), _LINE):
+                yield free, rows[line[start : start + _LINE]], columns[line[start : start + _LINE]]
+
+    def _finish_line(self, block: Block, free: int, rows: Indices, columns: Indices, results: Results) -> None:
+        def point(place: int) -> list[Fraction]:
+            return [*row_values(self.axes, block.rows[rows[place]]), self.axes[-1].exact(block.columns[columns[place]])]
+
         if self.plan is not None:
-            on_row = self._stages[1].on_row([to_fmpq(each) for each in values])
-            for name, stage in (("arb", on_row.in_balls), ("exact", on_row.exactly)):
-                if len(columns):
-                    table = stage([_exact_value(self.axes[-1], block.columns[each]) for each in columns.tolist()])
-                    is_open = self._record(self.plan, table, row, columns, results)
-                    results.settled_by[name] += len(columns) - int(is_open.sum())
-                    columns = columns[is_open]
-        for column in columns:
-            at = dict(zip((axis.name for axis in self.axes), [*values, self.axes[-1].exact(block.columns[column])], strict=True))
+            fixed = {axis: to_fmpq(value) for axis, value in enumerate(point(0)) if axis != free}
+            line, axis = self._stages[1].on_line(fixed, free), self.axes[free]
+            for name, stage in (("arb", line.in_balls), ("exact", line.exactly)):
+                if len(rows):
+                    along = columns + block.columns.start if axis is self.axes[-1] else (rows + block.rows.start) % axis.count
+                    is_open = self._record(self.plan, stage(axis.rationals(along.tolist())), rows, columns, results)
+                    results.settled_by[name] += len(rows) - int(is_open.sum())
+                    rows, columns = rows[is_open], columns[is_open]
+        for place in range(len(rows)):
+            at, here = dict(zip((axis.name for axis in self.axes), point(place), strict=True)), slice(place, place + 1)
             for index, (status, ball) in enumerate(judge_point(derive(self.model), self.claims, self.settings, at)):
-                results.status[index, row, column] = status
-                self._store(results, (index, row, np.array([column])), np.array([ball], dtype=object))
+                results.status[index, rows[here], columns[here]] = status
+                self._store(results, (index, rows[here], columns[here]), np.array([ball], dtype=object))
             results.settled_by["spot_check"] += 1
 
-    def _record(self, plan: Plan, table: Table, row: int, columns: NDArray[np.intp], results: Results) -> Flags:
+    def _record(self, plan: Plan, table: Table, rows: Indices, columns: Indices, results: Results) -> Flags:
         is_open = np.zeros(len(columns), dtype=bool)
         for index, (test, judgement) in enumerate(zip(plan.tests, judge(plan, table), strict=True)):
-            results.status[index, row, columns] = judgement.status
-            is_accurate = self._store(results, (index, row, columns), _ball_margins(test, judgement))
+            results.status[index, rows, columns] = judgement.status
+            is_accurate = self._store(results, (index, rows, columns), _ball_margins(test, judgement))
             is_open |= (judgement.status == UNDECIDED) | ~is_accurate
         return is_open
 
-    def _store(self, results: Results, place: tuple[int, int, NDArray[np.intp]], balls: Balls) -> Flags:
+    def _store(self, results: Results, place: tuple[int, Indices, Indices], balls: Balls) -> Flags:
         """Store the margins, and return where they have the accuracy asked for."""
         digits = self.digits
         needed = bits_for(digits or 16) - 16
@@ -113,11 +137,6 @@ class Job:
         if results.texts is not None and digits:
             results.texts[place] = ["" if ball is None else ball.str(digits, radius=False) for ball in usable]
         return is_accurate
-
-
-@lru_cache(maxsize=1 << 14)
-def _exact_value(axis: Axis, index: int) -> fmpq:
-    return to_fmpq(axis.exact(index))
 
 
 def _ball_margins(test: Test, judgement: Judgement) -> Balls:

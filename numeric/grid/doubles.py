@@ -22,6 +22,8 @@ _UNDERFLOW = 2.0**-1000
 """Bounds the sum of all underflows in one evaluation, before later factors magnify them."""
 _WORST_ACCURACY = 0.01
 """A value is used only if it is known to this relative error, so that first-order bounds hold with room to spare."""
+_GOOD_ACCURACY = 1e-9
+"""A tile whose values are all this accurate, and of one sign, is handled as a whole."""
 _SMALL, _LARGE = 1e-290, 1e290
 
 
@@ -63,6 +65,14 @@ class _Polynomial:
         return np.stack([monomials @ self.tensor, np.abs(monomials) @ np.abs(self.tensor)])
 
 
+@dataclass
+class _Reading:
+    value: Floats
+    relative_error: Floats | float
+    sign: int | None
+    """The sign at every point, if they agree and all are accurate."""
+
+
 class _OnTile:
     """One polynomial's coefficients in the unknown, at each point of a tile."""
 
@@ -70,21 +80,33 @@ class _OnTile:
         self.polynomial, self.growth = polynomial, growth
         width = by_row.shape[-1]
         self.coefficients = by_row if width == 1 else by_row @ powers[:, None, :width]
+        self.degree = self.coefficients.shape[1] - 1
 
-    def at(self, unknown: Any, size: Any, spread: Any = 0.0) -> tuple[Any, Floats]:
-        """Return the value, and a bound on its error for an unknown within `spread`·`size` of the one given."""
-        degree = self.coefficients.shape[1] - 1
+    def at(self, unknown: Any, size: Any, spread: Any = 0.0) -> tuple[Any, Floats, float]:
+        """Return the value, a bound on its error if the unknown is within `spread`·`size`, and the underflow in it."""
         value, bound = self.coefficients[:, -1]
-        if degree:
+        if self.degree:
             value, bound = value * unknown, bound * size
-            for power in range(degree - 1, -1, -1):
+            for power in range(self.degree - 1, -1, -1):
                 value += self.coefficients[0, power]
                 bound += self.coefficients[1, power]
                 if power:
                     value *= unknown
                     bound *= size
-        floor = _UNDERFLOW * self.growth * (max(1.0, np.fmax.reduce(size, axis=None)) ** degree if degree else 1.0)
-        return value, bound * (self.polynomial.relative_error + 1.1 * degree * spread) + floor
+        largest = np.fmax.reduce(size, axis=None, initial=1.0) if self.degree else 1.0
+        floor = _UNDERFLOW * (self.growth * largest**self.degree)
+        error = bound * (self.polynomial.relative_error + 1.1 * self.degree * spread)
+        error += floor
+        return value, error, floor
+
+    def reading(self, root: Floats | None = None, spread: Floats | float = 0.0) -> _Reading:
+        value, error, floor = self.at(root, root, spread)
+        error /= value
+        # With so small a floor nothing has overflowed, so a NaN here marks only a point without this root.
+        low, high = np.fmin.reduce(error, axis=None), np.fmax.reduce(error, axis=None)
+        if floor < 1e-30 and (0 < low <= high < _GOOD_ACCURACY or -_GOOD_ACCURACY < low <= high < 0):
+            return _Reading(value, float(max(high, -low)), 1 if low > 0 else -1)
+        return _Reading(value, np.abs(error), None)
 
 
 class Doubles:
@@ -92,13 +114,15 @@ class Doubles:
         self.plan = plan
         self.polynomials = [_Polynomial(terms) for terms in (*plan.polynomials, *filter(None, [plan.equation]))]
         self.margins = {index for test in plan.tests for index in test.margins}
-        self.highest = max((int(each.degrees[-1]) for each in self.polynomials), default=0)
+        # Freeing one large block makes the C allocator keep the tiles' memory, instead of faulting it in each time.
+        np.empty(2**22 - 2**10)
+        self.highest = max([1, *(int(each.degrees[-1]) for each in self.polynomials)])
 
     def tables(self, rows: list[Floats], count: int, columns: Floats, tile: int) -> Iterator[tuple[slice, slice, Table]]:
         """Yield the table of each tile of about `tile` points, with its rows and columns."""
         with np.errstate(all="ignore"):
             by_row = [each.on_rows(rows, count) for each in self.polynomials]
-            largest = np.array([max(1.0, np.fmax.reduce(np.abs(values))) for values in (*rows, columns)])
+            largest = np.array([np.max(np.abs(values), initial=1.0) for values in (*rows, columns)])
             growths = [float(np.prod(largest ** each.degrees[:-1])) for each in self.polynomials]
             degree = max((each.degrees[-2] for each in self.polynomials), default=0)
             width = -(-len(columns) // -(-len(columns) // tile))
@@ -116,41 +140,42 @@ class Doubles:
 
     def _table(self, on_tile: Callable[[int], _OnTile], shape: tuple[int, int]) -> Table:
         plan, count = self.plan, len(self.plan.polynomials)
-        steady = {i: _reading(*on_tile(i).at(None, None)) for i in range(count) if not self.polynomials[i].degrees[-1]}
+        steady = {i: on_tile(i).reading() for i in range(count) if not self.polynomials[i].degrees[-1]}
         parameters = self._readings(steady, Readings({}, {}), at_root=False)
         table = Table(parameters, [], np.ones(shape, dtype=bool))
         if plan.equation is not None:
             roots, table.has_all_roots = _positive_roots(on_tile(count), shape, self.highest)
             for present, root, spread in roots:
-                varying = {i: _reading(*on_tile(i).at(root, root, spread)) for i in range(count) if i not in steady}
+                varying = {i: on_tile(i).reading(root, spread) for i in range(count) if i not in steady}
                 table.roots.append((present, self._readings(steady | varying, parameters, at_root=True)))
         return table
 
-    def _readings(self, factors: dict[int, tuple[Floats, Floats]], known: Readings, *, at_root: bool) -> Readings:
+    def _readings(self, factors: dict[int, _Reading], known: Readings, *, at_root: bool) -> Readings:
         codes, values = dict(known.codes), dict(known.values)
         for index, quantity in enumerate(self.plan.quantities):
-            if self.plan.at_roots[index] == at_root:
+            if self.plan.at_roots[index] != at_root:
+                continue
+            sign: int | None = (quantity.constant > 0) - (quantity.constant < 0)
+            for factor, power in quantity.powers:
+                side = factors[factor].sign
+                sign = None if sign is None or side is None else sign * side ** abs(power)
+            if sign is None or index in self.margins:
                 value, error = _product(quantity, factors)
-                codes[index] = _codes(value, error) if quantity.constant else np.array(SIGN_BITS[0], dtype=np.uint8)
-                if index in self.margins:
-                    radius = np.abs(value) * error
-                    values[index] = Bounds(value - radius, value + radius)
+            codes[index] = _codes(value, error) if sign is None else SIGN_BITS[sign]
+            if index in self.margins:
+                ends = value * (1 - error), value * (1 + error)
+                values[index] = Bounds(*ends) if sign == 1 else Bounds(np.minimum(*ends), np.maximum(*ends))
         return Readings(codes, values)
 
 
-def _reading(value: Floats, error: Floats) -> tuple[Floats, Floats]:
-    error /= np.abs(value)
-    return value, error
-
-
-def _product(quantity: Quantity, factors: dict[int, tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+def _product(quantity: Quantity, factors: dict[int, _Reading]) -> tuple[Floats, Any]:
     """Return the value and its relative error. Multiplication keeps the sign whatever it rounds."""
     in_range = not quantity.constant or _SMALL < abs(quantity.constant) < _LARGE
-    value, error = np.array(float(quantity.constant) if in_range else np.nan), np.array(4 * _ROUNDING)
-    for index, power in sorted(quantity.powers, key=lambda pair: factors[pair[0]][0].size):
-        factor, relative = factors[index]
-        raised = reduce(np.multiply, [factor] * abs(power))
-        value, error = value * raised if power > 0 else value / raised, error + relative * (1.2 * abs(power))
+    value, error = np.array(float(quantity.constant) if in_range else np.nan), np.float64(4 * _ROUNDING)
+    for index, power in sorted(quantity.powers, key=lambda pair: factors[pair[0]].value.size):
+        raised = reduce(np.multiply, [factors[index].value] * abs(power))
+        value = value * raised if power > 0 else value / raised
+        error = error + factors[index].relative_error * (1.2 * abs(power))
     return value, error
 
 
@@ -171,10 +196,13 @@ def _positive_roots(equation: _OnTile, shape: tuple[int, int], highest: int) -> 
     degree = len(signed) - 1
     lead = np.abs(signed[-1]) - (positive[-1] * equation.polynomial.relative_error + _UNDERFLOW * equation.growth)
     guesses, is_complete = _guesses(signed), lead > 0
+    # One huge guess, as where the degree drops, would spoil the bound on underflow for the whole tile.
+    for guess in guesses:
+        guess[~(np.abs(guess) < 1e200 ** (1 / highest))] = np.nan
     gaps = {(i, j): np.abs(guesses[i] - guesses[j]) for i in range(degree) for j in range(i)}
     radii = []
     for i, guess in enumerate(guesses):
-        value, error = equation.at(guess, np.abs(guess))
+        value, error, _ = equation.at(guess, np.abs(guess))
         scale = lead
         for gap in (gap for pair, gap in gaps.items() if i in pair):
             scale = scale * gap
@@ -190,7 +218,9 @@ def _positive_roots(equation: _OnTile, shape: tuple[int, int], highest: int) -> 
             for (first, second), gap in gaps.items():
                 if i in (first, second):
                     is_root &= radii[first] + radii[second] < 0.99 * gap
-            roots.append((is_root, np.where(is_root, real, np.nan), radius / real))
+            root = real.copy()
+            root[~is_root] = np.nan
+            roots.append((is_root, root, radius / root))
         is_complete &= is_root | is_elsewhere
     return roots, is_complete
 
@@ -214,6 +244,6 @@ def _guesses(coefficients: Floats) -> list[NDArray[Any]]:
     companion[..., 0, :] = np.moveaxis(np.nan_to_num(-coefficients[-2::-1] / coefficients[-1], posinf=0, neginf=0), 0, -1)
     companion[..., range(1, degree), range(degree - 1)] = 1
     try:
-        return list(np.moveaxis(np.sort(np.linalg.eigvals(companion))[..., ::-1], -1, 0))
+        return list(np.moveaxis(np.sort(np.linalg.eigvals(companion))[..., ::-1], -1, 0).copy())
     except np.linalg.LinAlgError:
         return list(np.full((degree, *coefficients.shape[1:]), np.nan))

@@ -26,7 +26,8 @@ UNDEFINED, UNKNOWN = 8, 15
 class Readings:
     """Each quantity's code and enclosure at some points; the enclosures are in the stage's own form."""
 
-    codes: Mapping[int, Codes]
+    codes: Mapping[int, Codes | int]
+    """A plain integer is the code at every point."""
     values: Mapping[int, Any]
 
 
@@ -62,32 +63,39 @@ class Judgement:
     """The readings that the margin is the least over, each with the points at which it counts."""
 
 
-def _all(clauses: list[Clause], readings: Readings, start: Truth) -> Truth:
-    def atom(index: int, signs: frozenset[int]) -> Truth:
-        code, allowed = readings.codes[index], sum(SIGN_BITS[sign] for sign in signs)
-        return Truth((code & (UNKNOWN - allowed)) == 0, (code & allowed) != 0)
-
-    return reduce(Truth.__and__, (reduce(Truth.__or__, (atom(*each) for each in clause)) for clause in clauses), start)
+def _all(clauses: list[Clause], readings: Readings, truth: Truth) -> Truth:
+    for clause in clauses:
+        options = []
+        for index, signs in clause:
+            code, allowed = readings.codes[index], sum(SIGN_BITS[sign] for sign in signs)
+            if isinstance(code, int) and not code & ~allowed:
+                break
+            options.append(Truth(np.equal(code & (UNKNOWN - allowed), 0), np.not_equal(code & allowed, 0)))
+        else:
+            truth &= reduce(Truth.__or__, options)
+    return truth
 
 
 def judge(plan: Plan, table: Table) -> list[Judgement]:
     everywhere = np.ones(table.has_all_roots.shape, dtype=bool)
     true = Truth(everywhere, everywhere)
     states = [(_all(plan.is_endemic, readings, Truth(present, present)), readings) for present, readings in table.roots]
-    gates: dict[str, Truth] = {}
+    admissible = _all(plan.admissible, table.parameters, true)
     judgements = []
     for test in plan.tests:
-        if str(test.gate) not in gates:
-            gates[str(test.gate)] = _all(test.gate, table.parameters, true)
-        gate = gates[str(test.gate)]
+        gate = _all(test.gate, table.parameters, admissible)
         cases = [(true, table.parameters)] if test.kind == "once" else states
         cases = [(_all(test.state_gate, readings, is_state), readings) for is_state, readings in cases]
         applies, fails, is_settled = _outcome(test, cases, true)
-        if test.kind != "once":
-            is_settled = is_settled & table.has_all_roots
-        status = np.where(is_settled & gate.sure, applies * (1 + 2 * fails.view(np.uint8)), UNDECIDED) * gate.possible
-        judgements.append(Judgement(status.astype(np.uint8), [(case.sure & gate.sure, each) for case, each in cases]))
+        is_settled = is_settled & gate.sure & (everywhere if test.kind == "once" else table.has_all_roots)
+        status = _as_code(applies & is_settled, HOLDS) | _as_code(fails & is_settled, FAILS)
+        status |= _as_code(gate.possible & ~is_settled, UNDECIDED)
+        judgements.append(Judgement(status, [(case.sure & is_settled, readings) for case, readings in cases]))
     return judgements
+
+
+def _as_code(flags: Flags, code: int) -> Codes:
+    return flags.view(np.uint8) * np.uint8(code)
 
 
 def _outcome(test: Test, cases: list[tuple[Truth, Readings]], true: Truth) -> tuple[Flags, Flags, Flags]:
@@ -96,7 +104,7 @@ def _outcome(test: Test, cases: list[tuple[Truth, Readings]], true: Truth) -> tu
     for case, readings in cases:
         goal = _all(test.goal, readings, true)
         broken = ~goal if test.opposite is None else _all(test.opposite, readings, true)
-        count, fails = count + case.sure, fails | (case.sure & broken.sure)
+        count, fails = count + case.sure.view(np.uint8), fails | (case.sure & broken.sure)
         is_settled = is_settled & (~case.possible | (case.sure & (goal.sure | broken.sure)))
     if test.kind in ("each", "once"):
         return count > 0, fails, is_settled

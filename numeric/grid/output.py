@@ -13,23 +13,16 @@ from typing import IO, Any
 
 import numpy as np
 
-from epiproof.numeric.files import replacing
+from epiproof.numeric.files import file_kind, replacing
 from epiproof.numeric.grid.axes import Block, row_values
 from epiproof.numeric.grid.blocks import Job, Results
 from epiproof.numeric.grid.logic import STATUS_NAMES
 from epiproof.numeric.reals import rational, to_fmpq
-from epiproof.symbolic.errors import InputError
 from epiproof.symbolic.printing import to_text
 
 FORMAT = 1
 Encoded = dict[str, bytes]
 _AXIS_CHUNK = 1 << 16
-
-
-def file_kind(path: Path) -> str:
-    if path.suffix.lower() not in (".csv", ".npz"):
-        raise InputError(f"{path}: the output file must end in .csv or .npz")
-    return path.suffix.lower()
 
 
 def encode(kind: str, job: Job, block: Block, results: Results) -> Encoded:

@@ -10,6 +10,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from epiproof.numeric.families import SPARE, Family, NotPolynomial, Requirement
 from epiproof.numeric.settings import Settings
 from epiproof.symbolic.claims import RELATIONS, Claim, Comparison, Property, SignSet
 from epiproof.symbolic.derivation import Derivation
@@ -42,7 +43,7 @@ class Test:
 
     kind: str
     """"each" for a claim about every endemic state, "once" for one about the parameters, or a counting property."""
-    gate: list[Clause]
+    gate: list[Clause] = field(default_factory=list)
     state_gate: list[Clause] = field(default_factory=list)
     goal: list[Clause] = field(default_factory=list)
     opposite: list[Clause] | None = None
@@ -58,6 +59,7 @@ class Plan:
     quantities: list[Quantity] = field(default_factory=list)
     equation: Terms | None = None
     """Each endemic state has a positive root of this for its unknown; None if no claim is about one."""
+    admissible: list[Clause] = field(default_factory=list)
     is_endemic: list[Clause] = field(default_factory=list)
     tests: list[Test] = field(default_factory=list)
 
@@ -68,63 +70,33 @@ class Plan:
         return [any(varies[index] for index, _ in quantity.powers) for quantity in self.quantities]
 
 
-class _NotPolynomial(Exception):
-    pass
-
-
 def compile_plan(derivation: Derivation, claims: Sequence[Claim], settings: Settings, axes: Sequence[str]) -> Plan | None:
     """Return the plan, or None if the claims do not come down to polynomials in one unknown."""
     try:
         compiler = _Compiler(derivation, settings, axes)
         compiler.plan.tests = [compiler.test(claim) for claim in claims]
-    except (_NotPolynomial, ZeroDivisionError):
+    except (NotPolynomial, ZeroDivisionError):
         return None
     return compiler.plan
 
 
 class _Compiler:
     def __init__(self, derivation: Derivation, settings: Settings, axes: Sequence[str]) -> None:
-        self.derivation, self.system, self.axes, self.plan = derivation, derivation.system, axes, Plan()
-        self.fixed, self.sets_r0 = by_symbol(settings.fixed), settings.solved is not None
-        self.available = {*settings.fixed, *axes, *filter(None, [settings.solved])}
-        self.ring = Ring([], [*axes, *self.system.parameters, *self.system.compartments, *derivation.derived, "_u"])
-        self.solved: list[tuple[str, Ratio]] = []
-        self.unknown = "_u"
+        self.derivation, self.family, self.plan = derivation, Family(derivation, settings, axes), Plan()
+        self.unknown = SPARE
         self._places: dict[str, int] = {}
-        self.admissible: list[Clause] = []
-        if settings.solved is not None:
-            self._solve_from_r0(settings.solved)
-        totals = set(self.system.parameters) - set(derivation.ode.parameters)
-        region = [*derivation.model.region, *(Comparison(sp.Symbol(name), ">", sp.S.Zero) for name in totals)]
-        for each in region:
-            self.admissible += self.clauses(each) if each.names <= self.available else []
-
-    def ratio(self, expression: sp.Expr) -> Ratio:
-        expression = expression.xreplace(self.fixed)
-        if not is_rational(expression) or not names_in([expression]) <= self.ring.meaning.keys():
-            raise _NotPolynomial
-        return self.ring.ratio(expression)
-
-    def _solve_from_r0(self, name: str) -> None:
-        r0 = self.derivation.R0
-        if not is_rational(r0.base if r0.is_Pow else r0):
-            raise _NotPolynomial
-        coefficients = coefficients_in(self.ratio(defining_equations(r0, _R0)[0]).top, name)
-        if len(coefficients) != 2:
-            raise _NotPolynomial
-        self.solved = [(name, Ratio(-coefficients[0], coefficients[1]))]
-        self.admissible += [self.clause(self.ratio(_R0), NONNEGATIVE), *self.r0_is_defined]
+        self.plan.admissible = self.each_of(self.family.admissible)
 
     def _terms(self, polynomial: Polynomial) -> tuple[Terms, Fraction]:
-        places = [self.ring.context.variable_to_index(name) for name in (*self.axes, self.unknown)]
+        places = [self.family.ring.context.variable_to_index(name) for name in (*self.family.free, self.unknown)]
         terms = [(tuple(int(p[i]) for i in places), Fraction(int(c.p), int(c.q)), sum(p)) for p, c in polynomial.terms()]
         if any(sum(powers) != degree for powers, _, degree in terms):
-            raise _NotPolynomial
+            raise NotPolynomial
         scale = max(abs(coefficient) for _, coefficient, _ in terms)
         return tuple((powers, coefficient / scale) for powers, coefficient, _ in terms), scale
 
     def quantity(self, ratio: Ratio) -> int:
-        ratio, constant, powers = ratio.substitute_all(self.solved), Fraction(1), []
+        constant, powers = Fraction(1), []
         for part, side in ((ratio.top, 1), (ratio.bottom, -1)):
             content, factors = part.factor()
             constant *= Fraction(int(content.p), int(content.q)) ** side
@@ -139,81 +111,38 @@ class _Compiler:
             self.plan.quantities.append(quantity)
         return self.plan.quantities.index(quantity)
 
-    def clause(self, ratio: Ratio, signs: SignSet) -> Clause:
-        return [(self.quantity(ratio), signs)]
-
-    @cached_property
-    def disease_free_is_defined(self) -> list[Clause]:
-        return [self.clause(self.ratio(value), NONNEGATIVE) for value in self.derivation.disease_free.values() if value]
-
-    @cached_property
-    def r0_is_defined(self) -> list[Clause]:
-        needs = self.derivation.next_generation.unchecked
-        return [*self.disease_free_is_defined, *(self.clause(self.ratio(each.difference), each.signs) for each in needs)]
-
-    @cached_property
-    def states(self) -> OneUnknown:
-        system = self.system
-        tops = [self.ratio(rate).top for rate in system.equilibrium_equations]
-        signs = system.signs.given(system.compartments, ">").in_ring(self.ring)
-        options = eliminations(tops, system.compartments, signs, indirect_pivots=True)
-        forms = [form for each in options if (form := in_one_unknown(each, system.compartments))]
-        if not forms:
-            raise _NotPolynomial
-        form = min(forms, key=lambda each: len(coefficients_in(each.polynomial, each.unknown)))
-        self.unknown = form.unknown
-        self.plan.equation = self._terms(Ratio(form.polynomial).substitute_all(self.solved).top)[0]
-        return form
-
-    def at_endemic(self, ratio: Ratio) -> Ratio:
-        return ratio.substitute_all(self.states.steps).substitute_all(self.solved)
+    def each_of(self, requirements: list[Requirement]) -> list[Clause]:
+        return [[(self.quantity(ratio), signs)] for ratio, signs in requirements]
 
     def require_endemic(self) -> None:
-        if not self.plan.is_endemic:
-            pivots = [Ratio(value.bottom) for _, value in self.states.steps]
-            pivots += [self.ratio(each) for rate in self.system.model.equations.values() for each in divisors_of(rate)]
-            clauses = [self.clause(self.at_endemic(self.ring.variable(name)), POSITIVE) for name in self.system.compartments]
-            self.plan.is_endemic = clauses + [self.clause(self.at_endemic(each), NONZERO) for each in pivots]
-
-    @cached_property
-    def coefficients(self) -> list[Ratio]:
-        jacobian = [[self.at_endemic(self.ratio(entry)) for entry in row] for row in self.system.jacobian]
-        return characteristic_coefficients(jacobian, self.ring.constant(1))
-
-    @cached_property
-    def derived(self) -> Callable[[str], Ratio]:
-        return derived_quantities(self.coefficients)
-
-    def value(self, expression: sp.Expr) -> Ratio:
-        ratio = self.ratio(self.derivation.expand(expression, keep_r0=self.sets_r0))
-        derived = sorted(ratio.variables & set(self.derivation.derived))
-        if derived or ratio.variables & set(self.system.compartments):
-            ratio = self.at_endemic(ratio).substitute_all((name, self.derived(name)) for name in derived)
-        return ratio
+        if self.plan.equation is None:
+            self.unknown = self.family.states.unknown
+            self.plan.equation = self._terms(self.family.equation)[0]
+            self.plan.is_endemic = self.each_of(self.family.is_endemic)
 
     def is_defined(self, comparison: Comparison) -> list[Clause]:
         sides = [self.derivation.expand(side, keep_r0=True) for side in (comparison.left, comparison.right)]
-        clauses = [self.clause(self.value(each), NONZERO) for side in sides for each in divisors_of(side)]
-        return clauses + (self.r0_is_defined if self.derivation.has_r0 and "R0" in comparison.names else [])
+        needs = [(self.family.value(each), NONZERO) for side in sides for each in divisors_of(side)]
+        return self.each_of(needs + (self.family.r0_is_defined if self.derivation.has_r0 and "R0" in comparison.names else []))
 
     def clauses(self, comparison: Comparison) -> list[Clause]:
         left, right, signs = comparison.left, comparison.right, comparison.signs
         if right == _R0:
             left, right, signs = right, left, times(signs, NEGATIVE)
         differences = [left - right]
-        if left == _R0 and self.derivation.has_r0 and not self.sets_r0 and right.is_Rational and right >= 0:
+        if left == _R0 and self.derivation.has_r0 and not self.family.solved and right.is_Rational and right >= 0:
             # A root rises with its radicand, and a maximum exceeds a number if one of its arguments does.
             r0 = self.derivation.R0
             branches = (each.as_base_exp() for each in (r0.args if isinstance(r0, sp.Max) else [r0]))
             differences = [b - right**e.q if e.is_Rational and e.p == 1 else b**e - right for b, e in branches]
-        atoms = [(self.quantity(self.value(each)), signs) for each in differences]
+        atoms = [(self.quantity(self.family.value(each)), signs) for each in differences]
         if len(atoms) > 1 and signs in (RELATIONS["=="], NONZERO):
-            raise _NotPolynomial
+            raise NotPolynomial
         return [*self.is_defined(comparison), *([atoms] if 1 in signs else [[atom] for atom in atoms])]
 
     def test(self, claim: Claim) -> Test:
         statement, mentions = claim.statement, self.derivation.mentions_endemic
-        test = Test("once", list(self.admissible))
+        test = Test("once")
         is_about_state = any(map(mentions, claim.comparisons))
         if is_about_state or (isinstance(statement, Property) and statement.equilibrium == "endemic"):
             self.require_endemic()
@@ -222,24 +151,22 @@ class _Compiler:
             (test.state_gate if mentions(condition) else test.gate).extend(self.clauses(condition))
         if isinstance(statement, Comparison):
             test.state_gate += self.is_defined(statement)
-            test.margins, test.orientation = [self.quantity(self.value(statement.difference))], statement.relation
+            test.margins, test.orientation = [self.quantity(self.family.value(statement.difference))], statement.relation
             test.goal = [[(test.margins[0], statement.signs)]]
         elif statement.kind in ("stable", "unstable"):
             self._stability(test, statement)
         elif statement.equilibrium == "endemic":
             test.kind = statement.kind
         else:
-            raise _NotPolynomial
+            raise NotPolynomial
         return test
 
     def _stability(self, test: Test, statement: Property) -> None:
         if statement.equilibrium == "endemic":
-            coefficients = self.coefficients
+            coefficients = self.family.coefficients
         else:
-            point = by_symbol(self.derivation.disease_free)
-            jacobian = [[self.ratio(entry.xreplace(point)) for entry in row] for row in self.system.jacobian]
-            coefficients = characteristic_coefficients(jacobian, self.ring.constant(1))
-            test.gate += self.disease_free_is_defined
+            coefficients = self.family.disease_free_coefficients
+            test.gate += self.each_of(self.family.disease_free_is_defined)
         test.margins = [self.quantity(each) for each in stability_conditions(coefficients)]
         test.goal = [[(index, POSITIVE)] for index in test.margins]
         if statement.kind == "unstable":

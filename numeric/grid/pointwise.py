@@ -9,9 +9,8 @@ from flint import arb
 
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, margin
-from epiproof.numeric.grid.precise import accurate_ball
-from epiproof.numeric.reals import Real, Undefined
-from epiproof.numeric.settings import Settings, constant_point, solve_from_r0, truth, violated
+from epiproof.numeric.reals import Real, Undefined, accurate_ball
+from epiproof.numeric.settings import Settings, admissible_points, truth
 from epiproof.numeric.spot import Spot
 from epiproof.symbolic.claims import Claim, Comparison
 from epiproof.symbolic.derivation import Derivation
@@ -23,16 +22,10 @@ Outcome = tuple[int, arb | None]
 
 
 def judge_point(derivation: Derivation, claims: list[Claim], settings: Settings, at: Mapping[str, Fraction]) -> list[Outcome]:
-    point = constant_point(settings.fixed | {name: sp.Rational(value) for name, value in at.items()})
-    solutions = [] if settings.solved is None else solve_from_r0(derivation, point, settings.solved)
-    if settings.solved is not None:
-        if len(solutions) != 1:
-            return [(UNDECIDED if solutions else NOT_APPLICABLE, None)] * len(claims)
-        point = point.extended({settings.solved: solutions[0]})
-    totals = set(derivation.system.parameters) - set(derivation.ode.parameters)
-    if violated(derivation.model, point) or any(point.values[name].sign() != 1 for name in totals):
-        return [(NOT_APPLICABLE, None)] * len(claims)
-    spot, outcomes = Spot(derivation, point), list[Outcome]()
+    points = admissible_points(derivation, settings, {name: sp.Rational(value) for name, value in at.items()})
+    if len(points) != 1:
+        return [(UNDECIDED if points else NOT_APPLICABLE, None)] * len(claims)
+    spot, outcomes = Spot(derivation, points[0]), list[Outcome]()
     for claim in claims:
         try:
             outcomes.append(_judge(spot, claim))

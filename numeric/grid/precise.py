@@ -1,20 +1,20 @@
-"""The second and third stages, for points of one row: Arb balls, then exact numbers. Both give their values as balls."""
+"""The second and third stages, for points on one grid line: Arb balls, then exact numbers. Both give their values as balls."""
 
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
-from flint import arb, arb_poly, ctx, fmpq, fmpq_mpoly_ctx, fmpq_poly
+from flint import arb, arb_poly, fmpq, fmpq_mpoly_ctx, fmpq_poly
 from numpy.typing import NDArray
 
 from epiproof.numeric.grid.logic import SIGN_BITS, UNDEFINED, UNKNOWN, Codes, Readings, Table
 from epiproof.numeric.grid.plan import Plan, Quantity
-from epiproof.numeric.reals import Algebraic, Real, Undefined, precisions, rational, real_roots, to_fmpq
+from epiproof.numeric.reals import Algebraic, Real, Undefined, accurate_ball, rational, real_roots, to_fmpq
 from epiproof.numeric.roots import isolate
 
 Balls = NDArray[np.object_]
-_ZERO = arb(0)
+_ZERO, _ONE, _MINUS_TWO = arb(0), arb(1), arb(-2)
 
 
 def _array(items: Sequence[object]) -> Balls:
@@ -39,71 +39,84 @@ class Precise:
         every = (*plan.polynomials, *filter(None, [plan.equation]))
         self._polynomials = [ring.from_dict({powers: to_fmpq(value) for powers, value in terms}) for terms in every]
 
-    def on_row(self, values: Sequence[fmpq]) -> "Row":
+    def on_line(self, fixed: dict[int, fmpq], free: int) -> "Line":
+        """Fix every axis but one, by position."""
+
         def restricted(index: int) -> list[fmpq_poly]:
-            terms = self._polynomials[index].subs(dict(enumerate(values))).to_dict()
-            *_, width, height = self._polynomials[index].degrees()
-            lead = (0,) * len(values)
-            return [fmpq_poly([terms.get((*lead, m, j), 0) for j in range(height + 1)]) for m in range(width + 1)]
+            polynomial = self._polynomials[index]
+            degrees = polynomial.degrees()
+            parts = [[fmpq(0)] * (degrees[-1] + 1) for _ in range(degrees[free] + 1)]
+            for powers, coefficient in polynomial.subs(fixed).terms():
+                parts[powers[free]][powers[-1]] = coefficient
+            return [fmpq_poly(each) for each in parts]
 
-        return Row(self.plan, _Lazy(restricted))
+        return Line(self.plan, _Lazy(restricted))
 
 
-class Row:
-    """`parts[i][m]` is the coefficient of the column's m-th power in polynomial i, a polynomial in the unknown."""
+class Line:
+    """`parts[i][m]` is the coefficient of the free axis's m-th power in polynomial i, a polynomial in the unknown."""
 
     def __init__(self, plan: Plan, parts: dict[int, list[fmpq_poly]]) -> None:
         self.plan, self.parts = plan, parts
         self.degree = max((powers[-1] for powers, _ in plan.equation or ()), default=0)
 
-    def in_balls(self, columns: Sequence[fmpq]) -> Table:
+    def in_balls(self, positions: Sequence[fmpq]) -> Table:
         """Evaluate at Arb's working precision, which must stay set while the table is read."""
-        plan, y = self.plan, _array([arb(each) for each in columns])
+        plan, y = self.plan, _array([arb(each) for each in positions])
 
-        def in_column(coefficients: list[Any]) -> Any:
+        def along(coefficients: list[Any]) -> Any:
             return reduce(lambda total, each: total * y + each, reversed(coefficients))
 
-        def readings(roots: Balls | None, known: Readings | None) -> Readings:
+        def readings(roots: list[arb], known: Readings | None) -> Readings:
             def factor(index: int) -> Any:
                 parts = [arb_poly(each) for each in self.parts[index]]
-                return in_column([_array(list(map(each, roots))) if len(each) > 1 else _array([each[0]]) for each in parts])
+                return along([_array(each.evaluate(roots, "iter") if len(each) > 1 else [each[0]]) for each in parts])
 
             factors = _Lazy(factor)
-            powers = _Lazy(lambda key: reduce(np.multiply, [factors[key[0]]] * key[1]))
+            powers = _Lazy(lambda key: factors[key[0]] if key[1] == 1 else _power(powers, *key))
 
             def value(index: int) -> Balls:
                 if known is not None and not plan.at_roots[index]:
                     return known.values[index]
                 return np.broadcast_to(_ball_product(plan.quantities[index], powers), y.shape)
 
-            values = _Lazy(value)
-            return Readings(_Lazy(lambda index: _ball_codes(values[index])), values)
+            def code(index: int) -> Codes | int:
+                if known is not None and not plan.at_roots[index]:
+                    return known.codes[index]
+                quantity = plan.quantities[index]
+                if quantity.constant and all(is_positive[factor] for factor, _ in quantity.powers):
+                    return SIGN_BITS[1 if quantity.constant > 0 else -1]
+                return _ball_codes(values[index])
 
-        table = Table(readings(None, None), [], np.ones(len(y), dtype=bool))
+            is_positive = _Lazy(lambda index: all(map(_ZERO.__lt__, factors[index])))
+            values = _Lazy(value)
+            return Readings(_Lazy(code), values)
+
+        table = Table(readings([], None), [], np.ones(len(y), dtype=bool))
         if plan.equation is not None:
             parts = self.parts[len(plan.polynomials)]
-            coefficients = [in_column([_array([arb(each[j])]) for each in parts]) for j in range(self.degree + 1)]
+            coefficients = [along([_array([arb(each[j])]) for each in parts]) for j in range(self.degree + 1)]
             found = _positive_ball_roots([np.broadcast_to(each, y.shape) for each in coefficients])
             table.has_all_roots = np.array([each is not None for each in found])
             for slot in range(max(len(each or ()) for each in found)):
                 present = np.array([len(each or ()) > slot for each in found])
-                roots = _array([each[slot] if each and len(each) > slot else _ZERO for each in found])
+                roots = [each[slot] if each and len(each) > slot else _ONE for each in found]
                 table.roots.append((present, readings(roots, table.parameters)))
         return table
 
-    def exactly(self, columns: Sequence[fmpq]) -> Table:
+    def exactly(self, positions: Sequence[fmpq]) -> Table:
         """Decide every sign. The balls are accurate to Arb's working precision."""
         plan = self.plan
 
-        def at(column: fmpq) -> dict[int, fmpq_poly]:
-            return _Lazy(lambda index: reduce(lambda total, each: total * column + each, reversed(self.parts[index])))
+        def at(position: fmpq) -> dict[int, fmpq_poly]:
+            return _Lazy(lambda index: reduce(lambda total, each: total * position + each, reversed(self.parts[index])))
 
-        polynomials = [at(column) for column in columns]
+        polynomials = [at(position) for position in positions]
 
         def readings(roots: Sequence[Algebraic | None]) -> Readings:
             def exact(index: int) -> list[Real | None]:
-                pairs = zip(polynomials, roots, strict=True)
-                return [None if root is None else _exact_product(plan.quantities[index], at, root) for at, root in pairs]
+                pairs, quantity = zip(polynomials, roots, strict=True), plan.quantities[index]
+                return [None if root is None else _exact_product(quantity, each, root) for each, root in pairs]
 
             def codes(index: int) -> Codes:
                 signs = (UNDEFINED if each is None else SIGN_BITS[each.sign() or 0] for each in numbers[index])
@@ -112,7 +125,7 @@ class Row:
             numbers = _Lazy(exact)
             return Readings(_Lazy(codes), _Lazy(lambda index: _array([accurate_ball(each) for each in numbers[index]])))
 
-        table = Table(readings([rational(0)] * len(columns)), [], np.ones(len(columns), dtype=bool))
+        table = Table(readings([rational(0)] * len(positions)), [], np.ones(len(positions), dtype=bool))
         if plan.equation is not None:
             equations = [each[len(plan.polynomials)] for each in polynomials]
             table.has_all_roots = np.array([not each.is_zero() for each in equations])
@@ -121,6 +134,10 @@ class Row:
                 roots = [each[slot] if len(each) > slot else None for each in found]
                 table.roots.append((np.array([each is not None for each in roots]), readings(roots)))
         return table
+
+
+def _power(powers: dict[Any, Balls], index: int, exponent: int) -> Balls:
+    return powers[index, exponent // 2] * powers[index, exponent - exponent // 2]
 
 
 def _ball_product(quantity: Quantity, powers: dict[Any, Balls]) -> Balls:
@@ -138,10 +155,10 @@ def _ball_codes(balls: Balls) -> Codes:
 
 def _positive_ball_roots(coefficients: list[Balls]) -> list[list[arb] | None]:
     """Return each point's positive roots, or None where the balls cannot tell them."""
+    if len(coefficients) == 2:
+        return [_positive([root]) for root in -coefficients[0] / coefficients[1]]
     if len(coefficients) == 3:
-        c, b, a = coefficients
-        discriminants = b * b - a * c * arb(4)
-        return [_quadratic_roots(*each) for each in zip(a, b, c, discriminants, strict=True)]
+        return _positive_quadratic_roots(*coefficients)
     found: list[list[arb] | None] = []
     for each in zip(*coefficients, strict=True):
         roots = isolate(each) if len(each) > 1 else None if each[0].contains(0) else []
@@ -149,17 +166,27 @@ def _positive_ball_roots(coefficients: list[Balls]) -> list[list[arb] | None]:
     return found
 
 
-def _quadratic_roots(a: arb, b: arb, c: arb, discriminant: arb) -> list[arb] | None:
-    if not discriminant > _ZERO:
-        return [] if discriminant < _ZERO else None
-    # Either sign of the radical is right; this one avoids cancellation.
-    twice = b + discriminant.sqrt() if b > _ZERO else b - discriminant.sqrt()
-    return _positive([twice / a / -2, c / twice * -2])
+def _positive_quadratic_roots(constants: Balls, slopes: Balls, leads: Balls) -> list[list[arb] | None]:
+    found: list[list[arb] | None] = []
+    for a, b, c in zip(leads, slopes / _MINUS_TWO, constants, strict=True):
+        discriminant = b * b - a * c
+        if discriminant > _ZERO:
+            # Either sign of the radical is right; this one avoids cancellation.
+            larger = b - discriminant.sqrt() if b < _ZERO else b + discriminant.sqrt()
+            found.append(_positive([larger / a, c / larger]))
+        else:
+            found.append([] if discriminant < _ZERO else None)
+    return found
 
 
 def _positive(roots: list[arb]) -> list[arb] | None:
-    positive = [root for root in roots if root > _ZERO]
-    return positive if len(positive) + sum(root <= _ZERO for root in roots) == len(roots) else None
+    positive = []
+    for root in roots:
+        if root > _ZERO:
+            positive.append(root)
+        elif not (root < _ZERO or root.is_zero()):
+            return None
+    return positive
 
 
 def _positive_exact_roots(equation: fmpq_poly) -> list[Algebraic]:
@@ -170,21 +197,12 @@ def _positive_exact_roots(equation: fmpq_poly) -> list[Algebraic]:
 
 
 def _exact_product(quantity: Quantity, polynomials: dict[int, fmpq_poly], root: Algebraic) -> Real | None:
-    value: Real = rational(to_fmpq(quantity.constant))
+    top, bottom = fmpq_poly([quantity.constant.numerator]), fmpq_poly([quantity.constant.denominator])
+    for index, power in quantity.powers:
+        top, bottom = (top * polynomials[index] ** power, bottom) if power > 0 else (top, bottom * polynomials[index] ** -power)
+    if top.degree() <= 0 and bottom.degree() == 0:
+        return rational(top[0] / bottom[0])
     try:
-        for index, power in quantity.powers:
-            value *= root.put_in(polynomials[index]) ** power
+        return root.put_in(top) / root.put_in(bottom)
     except Undefined:
         return None
-    return value
-
-
-def accurate_ball(number: Real | None) -> arb:
-    """Return an enclosure that is accurate to the working precision if one can be had."""
-    wanted, ball = ctx.prec, arb.nan()
-    for bits in precisions(2 * wanted, limited=not isinstance(number, Algebraic)) if number is not None else ():
-        with ctx.workprec(bits):
-            ball = number.ball()
-        if ball.rel_accuracy_bits() >= wanted:
-            break
-    return ball

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from epiproof.numeric.files import file_kind
 from epiproof.numeric.grid import output
 from epiproof.numeric.grid.axes import MAX_POINTS, Axis, Block, Floats, read_axis, row_values
 from epiproof.numeric.grid.blocks import Job
@@ -95,7 +96,7 @@ def grid(
     job = _job(model, claims, vary, values, solve_for, digits)
     if min(jobs or 1, cells or 1) < 1 or 0 in (jobs, cells):
         raise InputError("jobs and cells must be at least 1")
-    task = _Task(job, output.file_kind(Path(out)) if out is not None else None, cells is not None)
+    task = _Task(job, file_kind(Path(out)) if out is not None else None, cells is not None)
     total, tally = math.prod(axis.count for axis in job.axes), _Tally(job, cells)
     with ExitStack() as stack:
         append = stack.enter_context(output.writer(Path(out), job)) if out is not None else None
@@ -123,11 +124,12 @@ def _job(
     claims = [derivation.read_claim(text) for text in texts or model.claims or ["stable(endemic)"]]
     for claim in claims:
         subject = claim.statement
-        if isinstance(subject, Property) and subject.equilibrium == "disease_free" and not subject.kind.endswith("stable"):
-            raise UnsupportedError(f"{claim}: a grid counts endemic equilibria only; use prove")
+        if isinstance(subject, Property) and not subject.kind.endswith("stable"):
+            if subject.equilibrium != "endemic" or subject.kind in ("forward", "backward"):
+                raise UnsupportedError(f"{claim}: a grid cannot check this statement; use prove")
     sides = [derivation.expand(side) for claim in claims for each in claim.comparisons for side in (each.left, each.right)]
     settings = settle(derivation, values, solve_for, varied=names, also_needed=names_in(sides))
-    check_admissible(model, constant_point(settings.fixed))
+    check_admissible(derivation, constant_point(settings.fixed))
     return Job(model, claims, settings, axes, compile_plan(derivation, claims, settings, names), digits)
 
 
@@ -186,7 +188,7 @@ def _work(block: Block) -> _Summary:
 
 def _summaries(task: _Task, total: int, jobs: int) -> Generator[_Summary, None, None]:
     job = task.job
-    size = 16 if job.plan is None else 2048 if job.digits else 2**18 // len(job.claims)
+    size = 16 if job.plan is None else 2048 if job.digits else min(2**18, 2**20 // len(job.claims))
     blocks = _blocks(job.axes, total, size)
     if jobs == 1 or total <= size:
         yield from map(task, blocks)

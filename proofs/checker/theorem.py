@@ -64,11 +64,11 @@ class Theorem:
         own = [*self.compartments, *self.parameters, *self._optional("let", {})]
         require(len(set(own)) == len(own) and all(re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*", n) for n in own), "bad names")
         size = len(self.compartments) - len(self._optional("conserved", {}))
-        require(size > 0, "there are no equations")
+        require(size > 0 or self.kind == "compare", "there are no equations")
         text = " ".join([*texts, *self._optional("let", {}).values()])
         self._words = set(re.findall(r"\b[A-Za-z]\w*", text))
         mentioned = self._words - set(own)
-        derived = [*(f"a{k}" for k in range(size)), *(f"H{k + 1}" for k in range(size)), "Delta"]
+        derived = [*(f"a{k}" for k in range(size)), *(f"H{k + 1}" for k in range(size)), *["Delta"][:size]]
         self._derived, self._has_r0 = [name for name in derived if name in mentioned], "R0" in mentioned
         calls = re.findall(r"\b(?:sqrt|max|min)\s*\(", text)
         self._calls = [f"_call{index + 1}" for index in range(len(calls))]

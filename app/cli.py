@@ -1,0 +1,330 @@
+"""The command line. Each command imports what it needs when it runs, so that `--help` stays quick."""
+
+import json
+import os
+import signal
+import sys
+import warnings
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+import epiproof
+from epiproof import terminal
+from epiproof.options import (
+    Claims,
+    Digits,
+    Infected,
+    Json,
+    Memory,
+    ModelName,
+    Out,
+    Plot,
+    Set,
+    SolveFor,
+    assignments,
+    listed,
+    model_from,
+)
+from epiproof.symbolic.errors import EpiproofError, InputError, unknown_name
+
+if TYPE_CHECKING:
+    from epiproof.numeric.grid.run import Grid
+    from epiproof.numeric.simulation import Trajectory
+    from epiproof.numeric.switches import Switches
+
+REFUTED, BAD_INPUT, OPEN, INTERNAL_ERROR = 1, 2, 3, 70
+_PLOT_CELLS = 600
+
+app = Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        from importlib.metadata import version
+
+        print(version("epiproof"))
+        raise Exit
+
+
+@app.callback()
+def _root(_: Annotated[bool, Option("--version", callback=_print_version, help="Print the version.")] = False) -> None:
+    """Derive, check and prove the stability results of epidemic models.
+
+    Exit codes: 0 proved or done, 1 refuted or invalid, 2 bad input, 3 open.
+    """
+
+
+@app.command()
+def papers(
+    names: Annotated[list[str] | None, Argument(metavar="[NAME]...", help="Default: all.")] = None,
+    out: Annotated[Path, Option(metavar="DIR", help="Each paper gets a folder in this one.")] = Path("out"),
+    as_json: Json = False,
+) -> None:
+    """Regenerate the papers, and judge their claims."""
+    from importlib import import_module
+    from pkgutil import iter_modules
+
+    from epiproof.proofs import papers as scripts
+
+    known = sorted(module.name for module in iter_modules(scripts.__path__))
+    for name in set(names or ()) - set(known):
+        raise InputError(unknown_name("paper", name, known))
+    done = []
+    for name in names or known:
+        done.append(import_module(f"{scripts.__name__}.{name}").build())
+        folder = done[-1].write(out)
+        if not as_json:
+            done[-1].print_table(folder)
+    if as_json:
+        terminal.print_json({"papers": [paper.as_json() for paper in done]})
+    raise Exit(0 if all(paper.is_as_expected for paper in done) else REFUTED)
+
+
+@app.command()
+def derive(
+    model: ModelName,
+    only: Annotated[list[str] | None, Option(metavar="PART,...", help="Such as R0,jacobian,hurwitz.")] = None,
+    latex: Annotated[bool, Option("--latex", help="Print LaTeX, to input in a document.")] = False,
+    set_: Set = None,
+    solve_for: SolveFor = None,
+    infected: Infected = None,
+    timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit for each part.")] = 20,
+    memory: Memory = 4096,
+    as_json: Json = False,
+) -> None:
+    """Derive R0, equilibria and stability conditions."""
+    from epiproof.numeric.settings import specialised
+    from epiproof.parts import derive_parts
+
+    loaded = specialised(model_from(model, infected), assignments(set_, "--set"), solve_for)
+    derived = derive_parts(loaded, listed(only), with_latex=latex, timeout=timeout, memory_mb=memory)
+    document = "\n\n".join(filter(None, derived.latex.values()))
+    if as_json:
+        missing = {"unavailable": derived.unavailable, "unfinished": derived.unfinished}
+        values = {**derived.values, **dict.fromkeys([*derived.unavailable, *derived.unfinished]), **missing}
+        terminal.print_json(values | ({"latex": document} if latex else {}))
+        return
+    if latex:
+        print(document)
+    for name, value in () if latex else derived.values.items():
+        terminal.print_tree(value, name)
+    for heading, reasons in (("not derived", derived.unavailable), ("not finished", derived.unfinished)):
+        for name, reason in reasons.items():
+            print(f"{'% ' * latex}{name} is {heading}: {' '.join(reason.split())}")
+
+
+@app.command()
+def prove(
+    model: ModelName,
+    claims: Claims = None,
+    set_: Set = None,
+    use_values: Annotated[bool, Option("--use-values", help="Pin the parameters at the file's [values].")] = False,
+    solve_for: SolveFor = None,
+    certificate: Annotated[Path | None, Option(metavar="FILE", help="Write the proofs, for verify.")] = None,
+    infected: Infected = None,
+    timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit for each claim.")] = 60,
+    memory: Memory = 4096,
+    as_json: Json = False,
+) -> None:
+    """Prove or refute claims for all parameter values."""
+    from epiproof.numeric.files import write_text
+
+    findings = epiproof.prove(
+        model_from(model, infected),
+        *claims or (),
+        values=assignments(set_, "--set"),
+        use_values=use_values,
+        solve_for=solve_for,
+        timeout=timeout,
+        memory_mb=memory,
+    )
+    if as_json:
+        terminal.print_json({"claims": [terminal.finding_as_json(each) for each in findings]})
+    else:
+        terminal.print_findings(findings)
+    if certificate is not None and any(each.proof for each in findings):
+        write_text(certificate, json.dumps(epiproof.certificate(findings), indent=1) + "\n")
+    elif certificate is not None:
+        print(f"warning: nothing was decided, so {certificate} was not written", file=sys.stderr)
+    verdicts = {each.verdict.value for each in findings}
+    raise Exit(REFUTED if "refuted" in verdicts else 0 if verdicts == {"proved"} else OPEN)
+
+
+@app.command()
+def verify(file: Annotated[Path, Argument(metavar="FILE")], as_json: Json = False) -> None:
+    """Recheck a certificate, and print what it says."""
+    checked = epiproof.verify(file)
+    if as_json:
+        terminal.print_json({"valid": checked.valid, "reason": checked.reason, "statements": checked.statements})
+    elif checked.valid:
+        terminal.print_statements(checked.statements)
+    else:
+        print(f"The certificate is not valid: {checked.reason}")
+    raise Exit(0 if checked.valid else REFUTED)
+
+
+@app.command("eval")
+def evaluate(
+    model: ModelName, set_: Set = None, solve_for: SolveFor = None, digits: Digits = 15, infected: Infected = None, as_json: Json = False
+) -> None:
+    """Check one parameter point, to any precision."""
+    from dataclasses import asdict
+
+    check = epiproof.evaluate(model_from(model, infected), assignments(set_, "--set"), digits=digits, solve_for=solve_for)
+    if as_json:
+        terminal.print_json(asdict(check))
+    else:
+        terminal.print_spot_check(check)
+
+
+@app.command()
+def grid(
+    model: ModelName,
+    vary: Annotated[list[str], Option(metavar="NAME=START:STOP:COUNT[:log]", help="An axis; can repeat.")],
+    claims: Claims = None,
+    set_: Set = None,
+    solve_for: SolveFor = None,
+    out: Out = None,
+    plot: Plot = None,
+    digits: Annotated[int | None, Option(help="Give every margin to this many digits.")] = None,
+    jobs: Annotated[int | None, Option(help="Worker processes. Default: one for each core.")] = None,
+    infected: Infected = None,
+    as_json: Json = False,
+) -> None:
+    """Decide claims at every point of a grid."""
+    from dataclasses import asdict
+
+    axes = assignments(vary, "--vary", last_wins=False)
+    if plot is not None and len(axes) > 2:
+        raise InputError("--plot needs one or two axes")
+    _check_plot(plot)
+    with terminal.progress_bar("grid") as progress:
+        found = epiproof.grid(
+            model_from(model, infected),
+            *claims or (),
+            vary=axes,
+            values=assignments(set_, "--set"),
+            solve_for=solve_for,
+            digits=digits,
+            out=out,
+            cells=plot and _PLOT_CELLS,
+            jobs=jobs,
+            progress=progress,
+        )
+    if as_json:
+        counts = {key: getattr(found, key) for key in ("points", "holds", "fails", "undecided", "not_applicable", "settled_by")}
+        terminal.print_json(counts | {"claims": [asdict(each) for each in found.claims]})
+    else:
+        terminal.print_grid(found)
+    _draw(found, plot)
+    raise Exit(REFUTED if found.fails else OPEN if found.undecided or not found.holds else 0)
+
+
+@app.command()
+def switches(
+    model: ModelName,
+    vary: Annotated[list[str], Option(metavar="NAME=START:STOP", help="The parameter, or R0, and its range.")],
+    set_: Set = None,
+    solve_for: SolveFor = None,
+    digits: Digits = 15,
+    plot: Plot = None,
+    infected: Infected = None,
+    as_json: Json = False,
+) -> None:
+    """Find where stability is gained or lost."""
+    from dataclasses import asdict
+
+    _check_plot(plot)
+    ranges, values = assignments(vary, "--vary", last_wins=False), assignments(set_, "--set")
+    found = epiproof.switches(model_from(model, infected), ranges, values, digits=digits, solve_for=solve_for)
+    if as_json:
+        lists = {key: [asdict(each) for each in getattr(found, key)] for key in ("switches", "crossings")}
+        terminal.print_json({**lists, "complete": found.complete})
+    else:
+        terminal.print_switches(found)
+    _draw(found, plot)
+
+
+@app.command()
+def simulate(
+    model: ModelName,
+    until: Annotated[str, Option(metavar="TIME", help="The last time.")],
+    set_: Set = None,
+    solve_for: SolveFor = None,
+    initial: Annotated[list[str] | None, Option(metavar="NAME=VALUE,...", help="Initial values; can repeat.")] = None,
+    points: Annotated[int, Option(help="How many times are written and drawn.")] = 1001,
+    age_step: Annotated[str | None, Option(metavar="STEP", help="Solve the PDE itself, with this step.")] = None,
+    last_age: Annotated[str | None, Option(metavar="AGE", help="Where --age-step cuts off an infinite life.")] = None,
+    out: Out = None,
+    plot: Plot = None,
+    infected: Infected = None,
+    as_json: Json = False,
+) -> None:
+    """Solve the equations in time."""
+    from epiproof.numeric.files import file_kind
+
+    _check_plot(plot)
+    if out is not None:
+        file_kind(out)
+    run = epiproof.simulate(
+        model_from(model, infected),
+        until,
+        assignments(set_, "--set"),
+        initial=assignments(initial, "--initial"),
+        solve_for=solve_for,
+        points=points,
+        age_step=age_step,
+        last_age=last_age,
+    )
+    if as_json:
+        terminal.print_json({"final": run.final, "notes": run.notes})
+    else:
+        terminal.print_tree(run.final, f"at t = {until}, to the digits that a finer run confirms")
+        terminal.print_notes(run.notes)
+    if out is not None:
+        run.save(out)
+    _draw(run, plot)
+
+
+def _check_plot(path: Path | None) -> None:
+    if path is not None:
+        from epiproof.plots import check_picture_path
+
+        check_picture_path(path)
+
+
+def _draw(result: "Grid | Trajectory | Switches", path: Path | None) -> None:
+    if path is not None:
+        from epiproof.plots import new_axes, plot, save
+
+        figure, ax = new_axes()
+        plot(result, ax=ax)
+        save(figure, path)
+
+
+def main() -> None:
+    warnings.formatwarning = lambda message, *_: f"warning: {message}\n"
+    # Unwinding on a termination signal ends the workers and removes half-written files.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    sys.set_int_max_str_digits(0)
+    with suppress(AttributeError):
+        sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        app()
+    except EpiproofError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except Exception:
+        # Python's own exit code, 1, would read as "refuted".
+        sys.excepthook(*sys.exc_info())
+        sys.exit(INTERNAL_ERROR)

@@ -1,0 +1,153 @@
+"""A paper's results, regenerated: each finding beside the verdict that it should have, and a LaTeX appendix."""
+
+import argparse
+import json
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from epiproof import terminal, typesetting
+from epiproof.numeric.files import write_text
+from epiproof.parts import PARTS
+from epiproof.proofs.findings import Finding, Verdict, certificate
+from epiproof.symbolic.derivation import derive
+from epiproof.symbolic.errors import InputError, unknown_name
+from epiproof.symbolic.latex import escape
+from epiproof.symbolic.model import Model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+_PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
+\usepackage[margin=1in]{geometry}
+\usepackage{amsmath,booktabs,graphicx,longtable}
+\allowdisplaybreaks
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{4pt}
+\setlength{\emergencystretch}{3em}
+"""
+
+
+@dataclass(frozen=True)
+class Result:
+    label: str
+    summary: str
+    findings: tuple[Finding, ...]
+    expected: Verdict
+
+    @property
+    def verdict(self) -> Verdict:
+        """The verdict that all findings share; else a refutation if there is one, else undecided."""
+        verdicts = {each.verdict for each in self.findings}
+        return verdicts.pop() if len(verdicts) == 1 else Verdict.REFUTED if Verdict.REFUTED in verdicts else Verdict.UNDECIDED
+
+
+class Paper:
+    """Collects prose, formulas, figures and results in reading order. `name` is its folder's; `title` is LaTeX."""
+
+    def __init__(self, name: str, title: str) -> None:
+        self.name, self.title = name, title
+        self.results: list[Result] = []
+        self._body: list[str] = []
+        self._snippets: dict[str, str] = {}
+        self._figures: dict[str, Figure] = {}
+
+    def section(self, title: str) -> None:
+        self._body.append(f"\\section{{{title}}}")
+
+    def text(self, latex: str) -> None:
+        self._body.append(latex)
+
+    def equations(self, values: Mapping[str, sp.Expr], *, snippet: str | None = None) -> None:
+        """Display `name = value` rows. With `snippet`, they go to a file of that name, for other documents to input."""
+        display = typesetting.named(values)
+        if snippet is not None:
+            self._snippets[f"{snippet}.tex"], display = display + "\n", f"\\input{{{snippet}}}"
+        self._body[-1:] = ["\n".join([*self._body[-1:], display])]
+
+    def show(self, model: Model, *parts: str) -> None:
+        """Typeset "equations", or parts of the derivation by the names that `epiproof derive --only` takes."""
+        for part in parts:
+            if part not in (*PARTS, "equations"):
+                raise InputError(unknown_name("part", part, [*PARTS, "equations"]))
+            if part == "equations":
+                self._body[-1:] = ["\n".join([*self._body[-1:], typesetting.equations(model)])]
+            else:
+                self._body.append(PARTS[part].latex(derive(model)))
+
+    def figure(self, figure: "Figure", name: str, caption: str, *, width: float = 1.0) -> None:
+        """Include a Matplotlib figure at that share of the text's width."""
+        self._figures[name] = figure
+        graphic = f"\\includegraphics[width={width}\\textwidth]{{{name}}}"
+        self._body.append(f"\\begin{{figure}}[!htb]\n\\centering\n{graphic}\n\\caption{{{caption}}}\n\\end{{figure}}")
+
+    def record(self, label: str, summary: str, *findings: Finding, expect: Verdict = Verdict.PROVED) -> None:
+        """Enter one result in the table: its place in the paper, what it says in plain text, and its findings."""
+        if not findings:
+            raise InputError(f"{label}: a result needs at least one finding")
+        self.results.append(Result(label, summary, findings, expect))
+
+    def observe(self, label: str, summary: str, is_seen: bool, method: str) -> None:
+        """Enter a result that rests on computation at some points: supported if it is seen, else undecided."""
+        verdict, evidence = (Verdict.SUPPORTED, "samples") if is_seen else (Verdict.UNDECIDED, None)
+        self.record(label, summary, Finding(summary, verdict, evidence, method), expect=Verdict.SUPPORTED)
+
+    @property
+    def is_as_expected(self) -> bool:
+        return all(result.verdict is result.expected for result in self.results)
+
+    def as_json(self) -> dict[str, Any]:
+        claims = [
+            {"label": result.label, "expected": result.expected.value, **terminal.finding_as_json(finding)}
+            for result in self.results
+            for finding in result.findings
+        ]
+        return {"name": self.name, "as_expected": self.is_as_expected, "claims": claims}
+
+    def write(self, out: str | PathLike[str]) -> Path:
+        """Write the document, its snippets and figures, a certificate and the findings to out/NAME."""
+        from epiproof.plots import save
+
+        folder = Path(out, self.name)
+        proofs = certificate(finding for result in self.results for finding in result.findings)
+        files = {f"{self.name}.tex": self._document(), **self._snippets}
+        files["findings.json"] = json.dumps({"format": FORMAT, **self.as_json()}, indent=1) + "\n"
+        files["certificate.json"] = json.dumps(proofs, indent=1) + "\n"
+        for name, text in files.items():
+            write_text(folder / name, text)
+        for name, figure in self._figures.items():
+            for suffix in ("pdf", "png"):
+                save(figure, folder / f"{name}.{suffix}")
+        return folder
+
+    def print_table(self, folder: Path) -> None:
+        rows = [(each.label, each.summary, each.verdict.value, each.expected.value) for each in self.results]
+        terminal.print_results(self.name, rows, folder)
+
+    def main(self) -> None:
+        """Write the folder under --out, print the table, and exit with 0 if every verdict is the expected one."""
+        parser = argparse.ArgumentParser()
+        parser.add_argument("--out", default="out")
+        self.print_table(self.write(parser.parse_args().out))
+        sys.exit(0 if self.is_as_expected else 1)
+
+    def _document(self) -> str:
+        rows = [f"{escape(each.label)} & {escape(each.summary)} & {each.verdict.value} \\\\" for each in self.results]
+        table = [
+            r"\section*{Results}",
+            r"\emph{Proved} and \emph{refuted} results are in \texttt{certificate.json}, which \texttt{epiproof verify} "
+            r"rechecks in exact arithmetic. \emph{Supported} ones rest on computation at finitely many points.",
+            r"\begin{longtable}{@{}lp{0.6\textwidth}l@{}}",
+            r"\toprule Item & Statement & Verdict \\ \midrule \endhead",
+            *rows,
+            r"\bottomrule",
+            r"\end{longtable}",
+        ]
+        opening = f"{_PREAMBLE}\\title{{{self.title}}}\n\\author{{}}\n\\date{{}}\n\\begin{{document}}\n\\maketitle\n\\vspace{{-4em}}"
+        return "\n\n".join([opening, *self._body, r"\clearpage", "\n".join(table), "\\end{document}\n"])

@@ -1,0 +1,138 @@
+"""Plots of grids, trajectories and bifurcation diagrams."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from epiproof.numeric.arcs import is_wide
+from epiproof.numeric.files import replacing
+from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, STATUS_NAMES, UNDECIDED
+from epiproof.numeric.grid.run import Cells, Grid
+from epiproof.numeric.simulation import Trajectory
+from epiproof.numeric.switches import Switches
+from epiproof.symbolic.errors import InputError, unknown_name
+from epiproof.symbolic.latex import name_in_latex
+
+_COLOURS = {NOT_APPLICABLE: "#d9d9d9", HOLDS: "#0072b2", UNDECIDED: "#f0e442", FAILS: "#d55e00"}
+_SUFFIXES = (".png", ".pdf", ".svg")
+
+
+def plot(result: Grid | Trajectory | Switches, *names: str, ax: Axes | None = None) -> Axes:
+    """Draw a result, on new axes unless some are given, and return the axes.
+
+    `names` picks one claim of a grid, or some quantities of a trajectory. A grid needs one or two axes, and `cells`.
+    """
+    ax = ax or new_axes()[1]
+    if isinstance(result, Grid):
+        _grid(result, names, ax)
+    elif isinstance(result, Trajectory):
+        _trajectory(result, names or list(result.values), ax)
+    else:
+        _diagram(result, ax)
+    return ax
+
+
+def new_axes() -> tuple[Figure, Axes]:
+    figure = Figure(figsize=(6.4, 4.2), layout="constrained")
+    return figure, figure.add_subplot()
+
+
+def check_picture_path(path: Path) -> None:
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path}: a plot must end in {', '.join(_SUFFIXES)}")
+
+
+def save(figure: Figure, path: Path) -> None:
+    check_picture_path(path)
+    kind = path.suffix.lower()[1:]
+    undated = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}.get(kind)
+    with replacing(path) as file:
+        figure.savefig(file, format=kind, dpi=160, metadata=undated)
+
+
+def _label(name: str) -> str:
+    return f"${name_in_latex(name)}$"
+
+
+def _grid(grid: Grid, names: Sequence[str], ax: Axes) -> None:
+    cells, claims = grid.cells, [each.claim for each in grid.claims]
+    if cells is None or len(grid.axes) > 2:
+        raise InputError("a plot needs a grid of one or two axes, made with cells=...")
+    for name in names:
+        if name not in claims:
+            raise InputError(unknown_name("claim", name, claims))
+    chosen = [claims.index(name) for name in names or claims]
+    status, margin = cells.status[chosen].max(axis=0), np.fmin.reduce(cells.margin[chosen], axis=0)
+    ax.set(xlabel=_label(grid.axes[0].name), xscale="log" if grid.axes[0].is_log else "linear")
+    ax.set_title(", ".join(claims[index] for index in chosen), fontsize="medium", wrap=True)
+    if len(grid.axes) == 2:
+        ax.set(ylabel=_label(grid.axes[1].name), yscale="log" if grid.axes[1].is_log else "linear")
+        _map(cells, status, margin, ax)
+        return
+    positions = cells.coordinates[0]
+    for index in chosen:
+        ax.plot(positions, cells.margin[index], label=claims[index])
+    for code in sorted(set(status.tolist()) - ({HOLDS} if np.isfinite(margin).any() else set())):
+        band = {"color": _COLOURS[code], "alpha": 0.3, "linewidth": 0, "transform": ax.get_xaxis_transform()}
+        if np.count_nonzero(status == code) > 1:
+            ax.fill_between(positions, 0, 1, where=status == code, label=_status_label(code), **band)
+    ax.set(ylabel="margin", xlim=(positions[0], positions[-1]) if len(positions) > 1 else None)
+    if len(ax.get_legend_handles_labels()[0]) > 1:
+        ax.legend()
+
+
+def _status_label(code: int) -> str:
+    return STATUS_NAMES[code].replace("_", " ")
+
+
+def _map(cells: Cells, status: np.ndarray, margin: np.ndarray, ax: Axes) -> None:
+    """Colour by the margin if the claim holds wherever it applies, else by status."""
+    present = sorted(set(status.ravel().tolist()))
+    colours = ListedColormap([_COLOURS[code] for code in sorted(_COLOURS)])
+    ax.pcolormesh(*cells.coordinates, status.T, cmap=colours, vmin=-0.5, vmax=len(_COLOURS) - 0.5, rasterized=True)
+    sizes = np.ma.masked_where(~(margin > 0) | ~np.isfinite(margin), margin)
+    if max(present) == HOLDS and sizes.count():
+        scale = LogNorm() if is_wide(sizes.min(), sizes.max()) else Normalize()
+        mesh = ax.pcolormesh(*cells.coordinates, sizes.T, norm=scale, cmap="viridis", rasterized=True)
+        ax.figure.colorbar(mesh, ax=ax, label="margin")
+    else:
+        ax.legend(handles=[Patch(color=_COLOURS[code], label=_status_label(code)) for code in present], loc="upper left")
+
+
+def _trajectory(trajectory: Trajectory, names: Sequence[str], ax: Axes) -> None:
+    for name in names:
+        if name not in trajectory.values:
+            raise InputError(unknown_name("quantity", name, trajectory.values))
+        ax.plot(trajectory.times, trajectory.values[name], label=_label(name))
+    ax.set(xlabel="$t$", xlim=(0, trajectory.times[-1]), ylabel=_label(names[0]) if len(names) == 1 else "")
+    if len(names) > 1:
+        ax.legend(ncols=1 + len(names) // 8)
+
+
+def _diagram(switches: Switches, ax: Axes) -> None:
+    arcs = switches.arcs()
+    for arc in arcs:
+        style, code, label = ("-", HOLDS, "stable") if arc.is_stable else ("--", FAILS, "unstable")
+        ax.plot(arc.positions, arc.sizes, style, color=_COLOURS[code], label=label)
+    markers = {"hopf": ("o", "Hopf point"), "fold": ("s", "fold"), "branch": ("D", "branch point")}
+    for crossing in (each for each in switches.crossings if each.kind in markers):
+        position, size = float(Fraction(crossing.at or 0)), crossing.state.get(arcs[0].compartment) if arcs else None
+        marker, label = markers[crossing.kind]
+        if size is None:
+            ax.axvline(position, color="black", linestyle=":", label=label)
+        else:
+            ax.plot(position, float(Fraction(size)), marker, color="black", label=label)
+    ax.set_xlabel(_label(switches.parameter))
+    if arcs:
+        positions = [position for arc in arcs for position in arc.positions]
+        ax.set(ylabel=f"endemic {_label(arcs[0].compartment)}", xscale="log" if is_wide(min(positions), max(positions)) else "linear")
+        handles = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+        ax.legend(handles.values(), handles.keys())
+    else:
+        ax.set_title("no endemic equilibrium in this range", fontsize="medium")

@@ -1,0 +1,172 @@
+"""Results as text for a terminal, and findings as JSON."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from epiproof.numeric.grid.run import Grid
+    from epiproof.numeric.spot import SpotCheck
+    from epiproof.numeric.switches import Switches
+    from epiproof.proofs.findings import Finding
+
+_VERDICT_COLOURS = {"proved": "green", "refuted": "red", "supported": "cyan"}
+
+
+def print_json(value: object) -> None:
+    print(json.dumps(value, indent=1))
+
+
+def finding_as_json(finding: "Finding") -> dict[str, Any]:
+    return {
+        "claim": finding.claim,
+        "verdict": finding.verdict.value,
+        "evidence": finding.evidence,
+        "explanation": finding.explanation,
+        "assumptions": list(finding.assumptions),
+        "rests_on": list(finding.rests_on),
+        "witness": None if finding.witness is None else asdict(finding.witness),
+    }
+
+
+def _assigned(values: Mapping[str, str | None]) -> str:
+    return ", ".join(f"{name} = {_number(value)}" for name, value in values.items())
+
+
+def _number(text: str | None) -> str:
+    return "(too close to 0 to tell)" if text is None else text
+
+
+def _roots(roots: Sequence[Mapping[str, str | None]]) -> list[str]:
+    """Write each conjugate pair once."""
+    upper = [root for root in roots if not (root["im"] or "").startswith("-")]
+    return [_number(root["re"]) + ("" if root["im"] == "0" else f" ± {_number(root['im'])}i") for root in upper]
+
+
+def print_tree(value: Any, name: str, indent: str = "") -> None:
+    """Print nested JSON values, leaving out the empty ones."""
+    if isinstance(value, list) and value and not isinstance(value[0], dict | list):
+        print(f"{indent}{name}: {', '.join(map(str, value))}")
+    elif isinstance(value, dict | list):
+        if value:
+            print(f"{indent}{name}:")
+        for key, each in value.items() if isinstance(value, dict) else enumerate(value, 1):
+            print_tree(each, str(key) if isinstance(value, dict) else f"({key})", indent + "  ")
+    elif value is not None:
+        print(f"{indent}{name} = {value}")
+
+
+def print_findings(findings: Sequence["Finding"]) -> None:
+    for finding in findings:
+        print(f"{finding.verdict.value}: {finding.claim}\n  {finding.explanation}")
+        if witness := finding.witness:
+            print(f"  parameters: {_assigned(witness.parameters)}")
+            for state in witness.equilibria:
+                print(f"  equilibrium: {_assigned(state)}")
+            for label, text in (("R0", witness.R0), ("left - right", witness.margin), ("eigenvalues", ", ".join(_roots(witness.roots)))):
+                if text:
+                    print(f"  {label}: {text}")
+    for label, notes in (("Assumed", "assumptions"), ("Rests on", "rests_on")):
+        for note in dict.fromkeys(note for finding in findings for note in getattr(finding, notes)):
+            print(f"{label}: {note}")
+
+
+def print_statements(statements: Sequence[Mapping[str, Any]]) -> None:
+    """Print all that a valid certificate's verdicts depend on; what repeats is printed once."""
+    shown: dict[str, Any] = {}
+    for statement in statements:
+        print(f"{statement['verdict']}: {statement['claim']}")
+        same = [key for key, value in statement.items() if shown.get(key) == value and key not in ("verdict", "claim")]
+        for key, value in statement.items():
+            if key == "parameters" and key not in same:
+                for kind in dict.fromkeys(value.values()):
+                    print_tree([name for name in value if value[name] == kind], f"{kind} parameters", "  ")
+            elif key not in ("verdict", "claim", *same):
+                print_tree({f"{name}'": rate for name, rate in value.items()} if key == "equations" else value, key, "  ")
+        if same:
+            print(f"  as above: {', '.join(same)}")
+        shown |= statement
+    print("The certificate is valid.")
+
+
+def print_spot_check(check: "SpotCheck") -> None:
+    print(f"parameters: {_assigned(check.parameters)}")
+    print_tree(check.R0, "R0")
+    print_tree(check.growth_rate, "growth rate")
+    if check.disease_free:
+        print(f"disease-free state: {_assigned(check.disease_free)}")
+    print(f"endemic equilibria: {len(check.endemic)}{', proved to be all' if check.complete else ' found'}")
+    for number, endemic in enumerate(check.endemic, 1):
+        verdict = "unstable" if endemic.unstable_roots else {True: "stable", False: "a root on the axis", None: "undecided"}[endemic.stable]
+        values = {**endemic.state, **endemic.coefficients, "Delta": endemic.Delta}
+        print(f"({number}) {verdict}")
+        for name, value in values.items():
+            print(f"  {name} = {_number(value)}")
+        for root in _roots(endemic.roots):
+            print(f"  root {root}")
+    print_notes(check.notes)
+
+
+def print_notes(notes: Sequence[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}")
+
+
+def print_grid(grid: "Grid") -> None:
+    stages = ", ".join(f"{count:,} by {stage.replace('_', ' ')}" for stage, count in grid.settled_by.items() if count)
+    print(f"{grid.points:,} points ({stages})")
+    for claim in grid.claims:
+        counts = f"holds at {claim.holds:,}, fails at {claim.fails:,}, undecided at {claim.undecided:,}"
+        print(f"{claim.claim}\n  {counts}, not applicable at {claim.not_applicable:,}")
+        if claim.smallest_margin and claim.smallest_margin_at:
+            print(f"  smallest margin {claim.smallest_margin} at {_assigned(claim.smallest_margin_at)}")
+        if claim.first_failure:
+            print(f"  first failure at {_assigned(claim.first_failure)}")
+
+
+def print_switches(found: "Switches") -> None:
+    for each in found.crossings:
+        if each.kind in ("hopf", "branch"):
+            what = f"Hopf point, frequency {each.frequency}" if each.kind == "hopf" else "branch point"
+            what += f"; roots cross to the {'right' if each.direction > 0 else 'left'}"
+        else:
+            what = "fold; a pair of equilibria" if each.kind == "fold" else "threshold; an endemic equilibrium"
+            what += " appears" if each.direction > 0 else " vanishes"
+        print(f"{found.parameter} = {each.at}: {what}{f'; becomes {each.becomes}' if each.becomes else ''}")
+    scope = "proved to be all in the range" if found.complete else "found by sampling; there may be more"
+    print(f"changes of stability: {len(found.switches)}, {scope}")
+
+
+def print_results(name: str, rows: Sequence[tuple[str, str, str, str]], folder: Path) -> None:
+    """Print a paper's table from rows of label, statement, verdict and expected verdict."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table("Item", "Statement", "Verdict", title=name, box=box.SIMPLE_HEAD)
+    for label, statement, verdict, expected in rows:
+        shown = verdict if verdict == expected else f"{verdict}, EXPECTED {expected}"
+        table.add_row(Text(label), Text(statement), Text(shown, style=_VERDICT_COLOURS.get(verdict, "yellow")))
+    Console(width=None if sys.stdout.isatty() else 120).print(table)
+    surprises = sum(verdict != expected for *_, verdict, expected in rows)
+    print(f"{len(rows) - surprises} of {len(rows)} results are as documented. Written to {folder}")
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
+    """Show progress on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    # A refreshing thread would not be safe to fork beside.
+    with Progress(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False) as bar:
+        task = bar.add_task(label, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)

@@ -1,0 +1,192 @@
+"""Each part of a derivation as a passage of LaTeX. Only amsmath is needed to compile it."""
+
+from collections.abc import Iterable, Mapping
+
+import sympy as sp
+
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.latex import aligned, latex, matrix_display, name_in_latex
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.moments import Moment, Reduction
+from epiproof.symbolic.names import AGE
+
+_TRANSPORT = r"(\partial_t + \partial_a)\,"
+
+
+def named(values: Mapping[str, sp.Expr], form: str = "{}") -> str:
+    return aligned({form.replace("{}", name_in_latex(name)): value for name, value in values.items()})
+
+
+def _listed(names: Iterable[str]) -> str:
+    return ", ".join(f"${name_in_latex(name)}$" for name in names)
+
+
+def equations(model: Model) -> str:
+    """The model as its author wrote it."""
+    rates = {name: model.written[name] for name in model.compartments}
+    text = named(rates, _TRANSPORT + "{}" if model.age else r"\frac{d{}}{dt}")
+    if model.age:
+        starts = (f"${name_in_latex(name)}(t,0) = {latex(value)}$" for name, value in model.age.boundary.items())
+        text += f"\nwith {', '.join(starts)}"
+    used, waiting = dict[str, sp.Expr](), list(rates.values())
+    while waiting:
+        value = waiting.pop(0)
+        names = {node.name for node in sp.preorder_traversal(value) if hasattr(node, "name")}
+        fresh = {name: model.written[name] for name in model.let if name in names and name not in used}
+        used, waiting = used | fresh, [*waiting, *fresh.values()]
+    if not used:
+        return text + "." * bool(model.age)
+    lefts = {name: name_in_latex(name) + "(a)" * bool(model.age and model.let[name].has(AGE)) for name in used}
+    return text + (", and\n" if model.age else "\nwhere\n") + aligned({lefts[name]: value for name, value in used.items()})
+
+
+def normalisation(derivation: Derivation) -> str:
+    step = derivation.reduction.normalisation if derivation.reduction else None
+    if step is None:
+        return ""
+    shares = ", ".join(f"${name_in_latex(new)} = {name_in_latex(old)}/P^*$" for old, new in step.names.items())
+    return (
+        f"All compartments share the loss ${latex(step.mortality)}$. Without disease the population settles at\n"
+        f"{aligned({'P^*(a)': step.population})}\n"
+        f"For the shares {shares}, that loss cancels against the slope of $P^*$:\n{equations(step.model)}"
+    )
+
+
+def moments(derivation: Derivation) -> str:
+    reduction = derivation.reduction
+    if reduction is None:
+        return ""
+    definitions = [rf"{name_in_latex(each.name)} &= {_integral(each.weight, _density(each))}" for each in reduction.moments]
+    rows = [" & ".join(definitions[index : index + 2]) for index in range(0, len(definitions), 2)]
+    text = "These moments form a closed set:\n\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}\n"
+    text += "Differentiate each under the integral and integrate by parts. The weights decay, so of each boundary term "
+    return text + "only the value at age $0$ is left.\n" + "\n".join(_by_parts(each, reduction) for each in reduction.moments)
+
+
+def _density(moment: Moment) -> str:
+    return name_in_latex(moment.compartment)
+
+
+def _times(weight: sp.Expr, rest: str) -> str:
+    return rest if weight == 1 else rf"\left({latex(weight)}\right) {rest}" if weight.is_Add else rf"{latex(weight)}\,{rest}"
+
+
+def _integral(weight: sp.Expr, rest: str) -> str:
+    return rf"\int_0^\infty {_times(weight, rest)}\,da"
+
+
+def _by_parts(moment: Moment, reduction: Reduction) -> str:
+    density, flow = _density(moment), rf"\left({latex(reduction.flows[moment.compartment])}\right)"
+    slope = moment.weight.diff(AGE)
+    ageing = f"- {_integral(-slope, density)}" if slope.could_extract_minus_sign() and not slope.is_Add else f"+ {_integral(slope, density)}"
+    parts = (moment.boundary_term, moment.ageing_term, moment.flow_term)
+    evaluated = " + ".join(rf"\left({latex(each)}\right)" if each.is_Add or each.could_extract_minus_sign() else latex(each) for each in parts)
+    boundary = rf"\Bigl[-{_times(moment.weight, density)}\Bigr]_0^\infty"
+    return (
+        f"\\begin{{align*}}\n\\frac{{d{name_in_latex(moment.name)}}}{{dt}} &= {boundary} {ageing}\n"
+        + (" \\\\\n&\\quad " if len(ageing + flow) > 150 else "")
+        + f"+ {_integral(moment.weight, flow)} \\\\\n&= {evaluated}\n\\end{{align*}}"
+    )
+
+
+def ode(derivation: Derivation) -> str:
+    lead = "The moments therefore obey" if derivation.reduction else "The equations are"
+    return f"{lead}\n{equations(derivation.ode)}"
+
+
+def conserved(derivation: Derivation) -> str:
+    sums = " and ".join(f"${latex(total)} = {latex(size)}$" for total, size in derivation.system.conserved)
+    return f"The equations conserve {sums}, which removes {_listed(derivation.system.removed)} from the linearisation."
+
+
+def disease_free(derivation: Derivation) -> str:
+    remark = derivation.disease_free_choice[1]
+    filled = {name: value for name, value in derivation.disease_free.items() if value != 0}
+    empty = [name for name in derivation.disease_free if name not in filled]
+    text = f"At the disease-free state{f' ({remark})' if remark else ''}, {_listed(empty)} vanish{'es' * (len(empty) == 1)}"
+    return f"{text} and\n{named(filled, '{{}}^0')}" if filled else f"{text}."
+
+
+def next_generation(derivation: Derivation) -> str:
+    generation = derivation.next_generation
+    gains = {name: value for name, value in generation.new_infections.items() if value != 0}
+    if not gains:
+        return "No term counts as a new infection."
+    rates = named(gains, r"\mathcal{F}_{{}}")
+    text = (
+        f"New infections enter {_listed(gains)} at the rates\n{rates}\n"
+        f"Linearised there in {_listed(generation.new_infections)}, they and all other transfers give\n"
+        f"{matrix_display('F', generation.F, 'F')}\n{matrix_display('V', generation.V, 'V')}"
+    )
+    needs = " and ".join(f"${latex(each.left)} {each.relation} 0$" for each in generation.unchecked).replace(">=", r"\geq")
+    return f"{text}\nThe threshold theorem needs {needs}." if needs else text
+
+
+def reproduction_number(derivation: Derivation) -> str:
+    return f"The spectral radius of the next-generation matrix $FV^{{-1}}$ is\n{named({'R0': derivation.R0})}"
+
+
+def type_numbers(derivation: Derivation) -> str:
+    numbers = derivation.type_reproduction_numbers
+    return f"The type reproduction numbers are\n{named(numbers, 'T_{{}}')}" if numbers else ""
+
+
+def elasticities(derivation: Derivation) -> str:
+    lead = r"The elasticities $\varepsilon_p = (p/\mathcal{R}_0)\,\partial\mathcal{R}_0/\partial p$ are"
+    return lead + "\n" + named(derivation.elasticities, r"\varepsilon_{{}}") if derivation.elasticities else ""
+
+
+def boundary(derivation: Derivation) -> str:
+    passages = []
+    for each in derivation.boundary_equilibria:
+        if each.state == derivation.disease_free:
+            continue
+        rows = {name_in_latex(name): value for name, value in each.state.items() if name not in each.absent and value != sp.Symbol(name)}
+        rows |= {"0" + "{}" * index: equation for index, equation in enumerate(each.equations)}
+        rows |= {} if each.invasion_number is None else {r"\text{invasion number}": each.invasion_number}
+        passages.append(f"Without {_listed(each.absent)} there is an equilibrium" + (f", where\n{aligned(rows)}" if rows else "."))
+    return "\n".join(passages)
+
+
+def bifurcation(derivation: Derivation) -> str:
+    found = derivation.bifurcation
+    text = f"The threshold $\\mathcal{{R}}_0 = 1$ lies at\n{named(found.threshold)}\n"
+    if found.direction == "depends":
+        return f"{text}The bifurcation there is backward if $c > 0$ and forward if $c < 0$, where\n{aligned({'c': found.coefficient})}"
+    return f"{text}The bifurcation there is {found.direction}."
+
+
+def endemic(derivation: Derivation) -> str:
+    found = derivation.endemic
+    text = f"The equilibrium equations are linear in {_listed(found.solved)}. So every endemic equilibrium is given, "
+    text += f"for some positive {_listed(found.free)}, by\n{named(found.solved)}"
+    unclear = [name for name, value in found.solved.items() if value in found.conditions]
+    if unclear:
+        text += f"\nThe free values must keep {_listed(unclear)} admissible."
+    for equation in found.equations:
+        text += f"\nThey must also satisfy\n{aligned({'0': equation})}"
+    return text
+
+
+def jacobian(derivation: Derivation) -> str:
+    return f"The Jacobian there, in the order {_listed(derivation.system.states)}, is\n{matrix_display('J', derivation.jacobian, 'J')}"
+
+
+def coefficients(derivation: Derivation) -> str:
+    degree = len(derivation.coefficients)
+    middle = r"\dots + " if degree > 5 else "".join(f"a_{k} z^{k} + " for k in range(degree - 1, 1, -1))
+    polynomial = f"z^{{{degree}}} + {middle}a_1 z + a_0" if degree > 1 else "z + a_0"
+    return f"Its characteristic polynomial ${polynomial}$ has\n{named(derivation.coefficients)}"
+
+
+def characteristic(_: Derivation) -> str:
+    """The coefficients say it all."""
+    return ""
+
+
+def hurwitz(derivation: Derivation) -> str:
+    degree = len(derivation.coefficients)
+    shown = {f"H{k}": derivation.hurwitz[f"H{k}"] for k in range(2, degree)}
+    if not shown:
+        return "The equilibrium is stable just when the coefficients are positive."
+    return f"The Hurwitz determinants are $H_1 = a_{{{degree - 1}}}$, $H_{{{degree}}} = a_0\\Delta$ with $\\Delta = H_{{{degree - 1}}}$, and\n{named(shown)}"

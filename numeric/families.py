@@ -1,0 +1,120 @@
+"""A model with all but a few parameters fixed, as rational functions of those and of one unknown compartment."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import sympy as sp
+
+from epiproof.numeric.settings import Settings
+from epiproof.symbolic.claims import SignSet
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.elimination import eliminations
+from epiproof.symbolic.endemic import OneUnknown, in_one_unknown
+from epiproof.symbolic.matrices import characteristic_coefficients, derived_quantities
+from epiproof.symbolic.names import by_symbol, names_in
+from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_rational
+from epiproof.symbolic.signs import NONNEGATIVE, NONZERO, POSITIVE
+from epiproof.symbolic.spectral import defining_equations
+
+Requirement = tuple[Ratio, SignSet]
+SPARE = "_u"
+"""A variable of every family's ring that nothing depends on."""
+
+
+class NotPolynomial(Exception):
+    """The model does not come down to rational functions of one unknown."""
+
+
+class Family:
+    """Every ratio returned has the fixed values put in, and the parameter that R0 determines solved for."""
+
+    def __init__(self, derivation: Derivation, settings: Settings, free: Sequence[str]) -> None:
+        self.derivation, self.system, self.free = derivation, derivation.system, free
+        self._fixed = by_symbol(settings.fixed)
+        self._available = {*settings.fixed, *free, *filter(None, [settings.solved])}
+        self.ring = Ring([], [*free, *self.system.parameters, *self.system.compartments, *derivation.derived, SPARE])
+        self.solved: list[tuple[str, Ratio]] = []
+        if settings.solved is not None:
+            r0 = derivation.R0
+            if not is_rational(r0.base if r0.is_Pow else r0):
+                raise NotPolynomial
+            coefficients = coefficients_in(self.ratio(defining_equations(r0, sp.Symbol("R0"))[0]).top, settings.solved)
+            if len(coefficients) != 2:
+                raise NotPolynomial
+            self.solved = [(settings.solved, Ratio(-coefficients[0], coefficients[1]))]
+
+    def _unsolved(self, expression: sp.Expr) -> Ratio:
+        expression = expression.xreplace(self._fixed)
+        if not is_rational(expression) or not names_in([expression]) <= self.ring.meaning.keys():
+            raise NotPolynomial
+        return self.ring.ratio(expression)
+
+    def ratio(self, expression: sp.Expr) -> Ratio:
+        return self._unsolved(expression).substitute_all(self.solved)
+
+    @cached_property
+    def admissible(self) -> list[Requirement]:
+        region = self.derivation.region
+        needs = [(self.ratio(each.difference), each.signs) for each in region if each.names <= self._available]
+        return needs + ([(self.ratio(sp.Symbol("R0")), NONNEGATIVE), *self.r0_is_defined] if self.solved else [])
+
+    @cached_property
+    def disease_free_is_defined(self) -> list[Requirement]:
+        return [(self.ratio(value), NONNEGATIVE) for value in self.derivation.disease_free.values() if value != 0]
+
+    @cached_property
+    def r0_is_defined(self) -> list[Requirement]:
+        needs = self.derivation.next_generation.unchecked
+        return [*self.disease_free_is_defined, *((self.ratio(each.difference), each.signs) for each in needs)]
+
+    @cached_property
+    def states(self) -> OneUnknown:
+        """The elimination, whose pivots are non-zero wherever the parameters are admissible."""
+        names = self.system.compartments
+        tops = [self._unsolved(rate).top for rate in self.system.equilibrium_equations]
+        options = eliminations(tops, names, self.system.signs.given(names, ">").in_ring(self.ring), indirect_pivots=True)
+        forms = [form for each in options if (form := in_one_unknown(each, names))]
+        if not forms:
+            raise NotPolynomial
+        return min(forms, key=lambda each: len(coefficients_in(each.polynomial, each.unknown)))
+
+    @cached_property
+    def equation(self) -> Polynomial:
+        """Each endemic state is given by a positive root of this in the unknown that meets `is_endemic`."""
+        polynomial = Ratio(self.states.polynomial).substitute_all(self.solved).top
+        if polynomial.is_zero():
+            raise NotPolynomial
+        return polynomial
+
+    def at_endemic(self, ratio: Ratio) -> Ratio:
+        return ratio.substitute_all(self.states.steps).substitute_all(self.solved)
+
+    @cached_property
+    def is_endemic(self) -> list[Requirement]:
+        divisors = [Ratio(value.bottom) for _, value in self.states.steps]
+        divisors += [self._unsolved(each) for rate in self.system.model.equations.values() for each in divisors_of(rate)]
+        sizes = [(self.at_endemic(self.ring.variable(name)), POSITIVE) for name in self.system.compartments]
+        return sizes + [(self.at_endemic(each), NONZERO) for each in divisors]
+
+    @cached_property
+    def coefficients(self) -> list[Ratio]:
+        jacobian = [[self.at_endemic(self._unsolved(entry)) for entry in row] for row in self.system.jacobian]
+        return characteristic_coefficients(jacobian, self.ring.constant(1))
+
+    @cached_property
+    def disease_free_coefficients(self) -> list[Ratio]:
+        point = by_symbol(self.derivation.disease_free)
+        jacobian = [[self.ratio(entry.xreplace(point)) for entry in row] for row in self.system.jacobian]
+        return characteristic_coefficients(jacobian, self.ring.constant(1))
+
+    @cached_property
+    def derived(self) -> Callable[[str], Ratio]:
+        return derived_quantities(self.coefficients)
+
+    def value(self, expression: sp.Expr) -> Ratio:
+        """Return any quantity that a claim may mention."""
+        ratio = self.ratio(self.derivation.expand(expression, keep_r0=bool(self.solved)))
+        derived = sorted(ratio.variables & set(self.derivation.derived))
+        if derived or ratio.variables & set(self.system.compartments):
+            ratio = self.at_endemic(ratio).substitute_all((name, self.derived(name)) for name in derived)
+        return ratio

@@ -1,0 +1,226 @@
+"""Trajectories. They illustrate a result and prove nothing."""
+
+import csv
+import io
+import warnings
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from decimal import Decimal
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from epiproof.numeric.characteristics import Floats, compiled, march
+from epiproof.numeric.files import file_kind, replacing
+from epiproof.numeric.settings import Values, check_admissible, constant_point, parameter_point, read_values, require_values
+from epiproof.symbolic.derivation import Derivation, derive
+from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.mortality import age_structure, normalise, totals
+from epiproof.symbolic.names import AGE, TIME, by_symbol, canonical, names_in
+from epiproof.symbolic.parser import Scope, parse
+
+FORMAT = 1
+MAX_POINTS = 10**7
+SEED = sp.Rational(1, 1000)
+"""The share of the population that is infected at first, where no initial state is given."""
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    times: Floats
+    values: dict[str, Floats]
+    """Each compartment and `let` name at those times; for an age-structured model, its moments and integrals."""
+    final: dict[str, str]
+    """The last values, to the digits on which two solutions of different accuracy agree. That is an estimate."""
+    notes: list[str]
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a .csv or .npz file."""
+        kind, columns = file_kind(Path(path)), {TIME.name: self.times, **self.values}
+        with replacing(Path(path)) as file:
+            if kind == ".npz":
+                np.savez(file, format=FORMAT, names=list(columns), values=np.column_stack(list(columns.values())))
+            else:
+                text = io.StringIO()
+                rows = ([*row, FORMAT] for row in zip(*(each.tolist() for each in columns.values()), strict=True))
+                csv.writer(text, lineterminator="\n").writerows([[*columns, "format"], *rows])
+                file.write(text.getvalue().encode())
+
+
+def simulate(
+    model: Model,
+    until: object,
+    values: Values | None = None,
+    *,
+    initial: Values | None = None,
+    solve_for: str | None = None,
+    points: int = 1001,
+    age_step: object = None,
+    last_age: object = None,
+) -> Trajectory:
+    """Solve the equations from time 0 to `until`, switching to a stiff method where need be.
+
+    Without initial values, the run starts at the disease-free state with one in a thousand infected. An
+    age-structured model is solved through its moments, or, if `age_step` is given, along its characteristics with
+    that step in age and time, up to `last_age` if it has no last age of its own.
+    """
+    if model.has_delays:
+        raise UnsupportedError("delay equations are not supported")
+    end, derivation = _positive(until, "until"), derive(model)
+    if not 2 <= points <= MAX_POINTS:
+        raise InputError(f"points must be from 2 to the limit of {MAX_POINTS}")
+    if age_step is not None:
+        if model.age is None:
+            raise InputError("an age step needs an age-structured model")
+        return _along_characteristics(derivation, end, values, solve_for, initial, _positive(age_step, "the age step"), last_age)
+    try:
+        ode = derivation.ode
+    except UnsupportedError as error:
+        raise UnsupportedError(f"{error}. Give --age-step to solve the PDE itself") from None
+    start, notes = _initial_state(derivation, initial)
+    numbers = _numbers(derivation, values, solve_for, [*ode.equations.values(), *start.values()])
+    state = np.array([_number(start[name].xreplace(numbers), name) for name in ode.compartments])
+    times = np.linspace(0, end, points)
+    rates = sp.Matrix([rate.xreplace(numbers) for rate in ode.equations.values()])
+    lets = {name: value.xreplace(numbers) for name, value in ode.let.items()}
+    lets = {name: value for name, value in lets.items() if value.free_symbols and names_in([value]) <= {*ode.compartments, "t"}}
+    observe = compiled([TIME.name, *ode.compartments], [*map(sp.Symbol, ode.compartments), *lets.values()])
+    runs = []
+    for tolerance in (1e-9, 1e-12):
+        with np.errstate(all="ignore"):
+            outputs = observe(times, *_integrate(rates, ode, state, times, tolerance))
+        runs.append(dict(zip((*ode.compartments, *lets), outputs, strict=True)))
+    return Trajectory(times, runs[1], _agreed(*runs), notes)
+
+
+def _positive(value: object, what: str) -> float:
+    number = float(parse(value, what, Scope(names=())))
+    if not 0 < number < np.inf:
+        raise InputError(f"{what} must be positive and finite, got {value}")
+    return number
+
+
+def _number(value: sp.Expr, name: str) -> float:
+    if value.has(sp.Integral):
+        from scipy.integrate import quad
+
+        value = value.replace(sp.Integral, lambda f, _: quad(lambda age: compiled([AGE.name], [f])(age)[0], 0, np.inf)[0])
+    number = sp.N(value)
+    if not (number.is_real and number.is_finite):
+        raise InputError(f"the initial value of {name} is not a real number")
+    return float(number)
+
+
+def _numbers(derivation: Derivation, values: Values | None, solve_for: str | None, used: Iterable[sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+    model = derivation.model
+    names = sorted({*model.parameters, *(name for each in derivation.region for name in each.names)})
+    given = model.values | read_values(values, [*names, *["R0"] * bool(model.infected)])
+    if ("R0" in given and "R0" not in names) or solve_for:
+        point = parameter_point(derivation, values, solve_for)
+    else:
+        point = constant_point(given)
+        check_admissible(derivation, point)
+    require_values([name for name in names if name in names_in(used) and name not in point.values])
+    return by_symbol({name: sp.Float(value.decimal(17) or 0, 17) for name, value in point.values.items()})
+
+
+def _given_initial(initial: Values | None, allowed: Iterable[str], scope: Scope) -> dict[str, sp.Expr]:
+    given = {canonical(name): parse(value, f"the initial value of {name}", scope) for name, value in (initial or {}).items()}
+    for name in given.keys() - set(allowed):
+        raise InputError(unknown_name("compartment", name, allowed))
+    return given
+
+
+def _initial_state(derivation: Derivation, initial: Values | None) -> tuple[dict[str, sp.Expr], list[str]]:
+    ode, reduction = derivation.ode, derivation.reduction
+    profiles = reduction.pde.initial if reduction else {}
+    start = {} if reduction else dict(ode.initial)
+    for moment in reduction.moments if reduction else ():
+        if moment.compartment in profiles:
+            start[moment.name] = sp.Integral(moment.weight * profiles[moment.compartment], (AGE, 0, sp.oo))
+    start |= _given_initial(initial, ode.compartments, Scope(names=derivation.model.parameters))
+    missing = [name for name in ode.compartments if name not in start]
+    if not missing:
+        return start, []
+    try:
+        rest = dict(derivation.disease_free)
+    except EpiproofError:
+        raise InputError(f"no initial value for {', '.join(missing)}: use --initial {missing[0]}=..., or [initial]") from None
+    note = f"{', '.join(missing)}: started at the disease-free state"
+    if not start.keys() & set(ode.infected):
+        rest[ode.infected[0]] = SEED * (sp.Add(*rest.values()) or 1)
+        # The first cases come out of the population, so that a conserved total keeps its value.
+        rest |= {name: rest[name] * (1 - SEED) for name in missing if name not in ode.infected}
+        note += f", with {SEED} of it moved to {ode.infected[0]}"
+    return rest | start, [note]
+
+
+def _integrate(rates: sp.Matrix, ode: Model, state: Floats, times: Floats, tolerance: float) -> Floats:
+    from scipy.integrate import solve_ivp
+
+    names, arguments = ode.compartments, [TIME.name, *ode.compartments]
+    slope, jacobian = compiled(arguments, list(rates)), compiled(arguments, list(rates.jacobian(list(map(sp.Symbol, names)))))
+
+    def derivative(time: float, point: Floats) -> Floats:
+        value = np.array(slope(time, *point))
+        if not np.isfinite(value).all():
+            raise UnsupportedError(f"the solution blows up, or leaves the domain of the equations, near t = {time:.6g}")
+        return value
+
+    def slopes(time: float, point: Floats) -> Floats:
+        return np.nan_to_num(np.reshape(jacobian(time, *point), (len(names), len(names))))
+
+    # Epidemics rebound from very deep troughs, so the infected are followed to a relative accuracy however few.
+    floor = tolerance * (np.abs(state).max() or 1.0) * np.where(np.isin(names, ode.infected), 1e-120, 1e-6)
+    solve: Callable[..., Any] = solve_ivp
+    for method in ("LSODA", "Radau"):
+        with warnings.catch_warnings(action="ignore"):
+            result = solve(derivative, (0, times[-1]), state, method, times, rtol=tolerance, atol=floor, jac=slopes)
+        if result.success:
+            return np.asarray(result.y)
+    raise UnsupportedError(f"the solver failed, as it does where a solution blows up: {result.message}")
+
+
+def _agreed(rough: dict[str, Floats], fine: dict[str, Floats]) -> dict[str, str]:
+    texts = {}
+    for name, path in fine.items():
+        error = max(abs(path[-1] - rough[name][-1]), abs(path[-1]) * 1e-11, 1e-300)
+        if np.isfinite(error):
+            rounded = Decimal(path[-1]).quantize(Decimal(f"1e{int(np.ceil(np.log10(2 * error)))}"))
+            texts[name] = f"{rounded:g}" if rounded else "0"
+    return texts
+
+
+def _along_characteristics(
+    derivation: Derivation, end: float, values: Values | None, solve_for: str | None, initial: Values | None, step: float, last_age: object
+) -> Trajectory:
+    model, notes = derivation.model, []
+    if age_structure(model).functions and (normalisation := normalise(model)):
+        model = normalisation.model
+        notes.append(f"the compartments are shares of the demographic steady state: {', '.join(model.compartments)}")
+    age = age_structure(model)
+    empty = {name: value for name, value in age.boundary.items() if value == 0}
+    profiles = empty | model.initial | _given_initial(initial, model.compartments, Scope(names=[*derivation.model.parameters, AGE.name]))
+    for name in model.compartments:
+        if name not in profiles:
+            raise InputError(f"no initial age profile for {name}: use --initial {name}=..., or [initial]")
+    if (age.last_age == sp.oo) == (last_age is None):
+        raise InputError("give --last-age, where to cut the ages off, exactly when the model's own max is inf")
+    observed = {name: model.let[name] for name in totals(model)}
+    with suppress(UnsupportedError):
+        reduction = derivation.reduction
+        for moment in reduction.moments if reduction and reduction.pde.compartments == model.compartments else ():
+            variable = sp.Symbol("_x")
+            integrand = moment.weight.xreplace({AGE: variable}) * sp.Function(moment.compartment)(variable)
+            observed[moment.name] = sp.Integral(integrand, (variable, 0, sp.oo))
+    tables = [model.equations, age.boundary, profiles, observed]
+    numbers = _numbers(derivation, values, solve_for, [age.last_age, *(each for table in tables for each in table.values())])
+    oldest = _positive(age.last_age.xreplace(numbers) if last_age is None else last_age, "the last age")
+    numeric = [{name: each.xreplace(numbers) for name, each in table.items()} for table in tables]
+    (times, asked), (_, finer) = (march(*numeric, end=end, step=size, last_age=oldest) for size in (step, step / 2))
+    return Trajectory(times, asked, _agreed(asked, finer), notes)

@@ -1,0 +1,55 @@
+"""Whether two formulas are the same function, as when a derived result is set against a printed one."""
+
+import random
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import sympy as sp
+
+from epiproof.proofs.checker import Rejected, check_counterexample, check_proof
+from epiproof.proofs.findings import Finding, Verdict, Witness
+from epiproof.symbolic.names import names_in, unused_name
+from epiproof.symbolic.parser import parse
+from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.rational import Ring
+
+
+def prove_identity(left: object, right: object) -> Finding:
+    """Decide whether two expressions agree for all positive values of their names, with a certificate.
+
+    Parts that are not rational, such as exponentials, count as unrelated variables. So an identity that needs their
+    properties is undecided.
+
+    >>> prove_identity("(a + b)^2", "a^2 + b^2").verdict.value
+    'refuted'
+    """
+    sides = [each if isinstance(each, sp.Expr) and not each.has(sp.Float) else parse(each) for each in (left, right)]
+    claim, parts = " == ".join(map(to_text, sides)), list(Ring(sides).opaque.values())
+    stand_ins = {part: sp.Symbol(unused_name(f"part{index + 1}", names_in(sides))) for index, part in enumerate(parts)}
+    plain = [side.xreplace(stand_ins) for side in sides]
+    names = sorted(names_in(plain))
+    kinds = {name: "real" if sp.Symbol(name) in stand_ins.values() else "positive" for name in names}
+    statement = {"claim": " == ".join(map(to_text, plain)), "equations": {}, "parameters": kinds}
+    rests_on = tuple(f"writing {symbol} for {to_text(part)}" for part, symbol in stand_ins.items())
+    for point in _points(names):
+        example = [{"rule": "choose", "name": name, "value": value} for name, value in point.items()]
+        proof, refutation = statement | {"steps": [], "example": example}, statement | {"example": example}
+        if _is_accepted(check_proof, proof):
+            return Finding(claim, Verdict.PROVED, "certificate", "the difference cancels", rests_on=rests_on, proof=proof)
+        if not parts and _is_accepted(check_counterexample, refutation):
+            return Finding(claim, Verdict.REFUTED, "witness", "it fails at an exact point", witness=Witness(point, []), proof=refutation)
+    return Finding(claim, Verdict.UNDECIDED, None, "the difference does not cancel as a rational function of its parts")
+
+
+def _points(names: list[str]) -> Iterator[dict[str, str]]:
+    chance = random.Random(0)
+    for largest in (3, 9, 9, 99, 10**6):
+        yield {name: str(chance.randint(1, largest)) for name in names}
+
+
+def _is_accepted(check: Callable[[dict[str, Any]], str], entry: dict[str, Any]) -> bool:
+    try:
+        check(entry)
+    except Rejected:
+        return False
+    return True

@@ -1,0 +1,183 @@
+"""Expressions in LaTeX, with Greek letters and subscripts, and long formulas broken across lines."""
+
+import re
+from collections.abc import Iterator, Mapping
+from itertools import islice
+
+import sympy as sp
+from sympy.printing.latex import LatexPrinter
+
+from epiproof.symbolic.names import GREEK
+
+LINE_WIDTH = 72
+"""In average characters: a display at 11 points on A4 or letter paper with margins of one inch holds about 85."""
+MOST_TERMS = 400
+"""A longer sum is summarised."""
+
+_NO_MACRO = {"Alpha", "Beta", "Epsilon", "Zeta", "Eta", "Iota", "Kappa", "Mu", "Nu", "Omicron", "Rho", "Tau", "Chi", "omicron"}
+_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$"}
+_ESCAPES |= {sign: "\\" + sign for sign in "&%$#_{}"}
+_ESCAPES |= {letter: f"$\\{word}$" for letter, word in GREEK.items() if word not in _NO_MACRO}
+
+
+def escape(text: str) -> str:
+    """Make any text safe to print as text."""
+    return "".join(_ESCAPES.get(letter, letter) for letter in text)
+
+
+def _word(word: str) -> str:
+    if word in GREEK.values() and word not in _NO_MACRO:
+        return "\\" + word
+    return word if len(word) <= 1 or word.isdigit() else rf"\mathrm{{{word}}}"
+
+
+def name_in_latex(name: str) -> str:
+    r"""Write a name.
+
+    >>> [name_in_latex(name) for name in ("beta_h", "I2", "R0")]
+    ['\\beta_{h}', 'I_{2}', '\\mathcal{R}_0']
+    """
+    if name == "R0":
+        return r"\mathcal{R}_0"
+    head, *subscripts = re.findall(r"[A-Za-z]+|[0-9]+", name) or ["x"]
+    return _word(head) + (f"_{{{','.join(map(_word, subscripts))}}}" if subscripts else "")
+
+
+class _Printer(LatexPrinter):  # type: ignore[misc]
+    def _print_Symbol(self, symbol: sp.Symbol, style: str = "plain") -> str:
+        return name_in_latex(symbol.name)
+
+    def _hprint_Function(self, name: str) -> str:
+        return str(super()._hprint_Function(name)) if name in ("log", "exp") else name_in_latex(name)
+
+    def _print_Add(self, expression: sp.Expr, order: str | None = None) -> str:
+        first, *others = _ordered_terms(expression)
+        signed = (("-", -1 * term) if _is_negative(term) else ("+", term) for term in others)
+        return " ".join([self._print(first), *(f"{sign} {self.parenthesize(term, 40)}" for sign, term in signed)])
+
+    def _print_LargestRoot(self, root: sp.Expr, exp: str | None = None) -> str:
+        variable = root.variable()
+        text = rf"\max\{{{self._print(variable)} : {self._print(root.polynomial(variable))} = 0\}}"
+        return text if exp is None else f"{text}^{{{exp}}}"
+
+
+def _is_negative(term: sp.Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0] < 0)
+
+
+def _ordered_terms(expression: sp.Expr) -> list[sp.Expr]:
+    """Gains come before losses, as people write them."""
+    return sorted(expression.as_ordered_terms(), key=_is_negative)
+
+
+def latex(expression: sp.Expr | sp.ImmutableMatrix) -> str:
+    """Write an expression on one line."""
+    return str(_Printer({"mat_str": "pmatrix", "mat_delim": ""}).doprint(expression))
+
+
+def _width(text: str) -> float:
+    """Estimate the printed width, counting a fraction by its longer half."""
+    text = re.sub(r"\\(left|right|bigl|bigr|limits|mathrm|mathcal|,)", "", text)
+    text = re.sub(r"\\[A-Za-z]+", lambda macro: "\0" if macro[0] == r"\frac" else "x", text)
+
+    def measure(start: int, stop_at_close: bool) -> tuple[float, int]:
+        total, index = 0.0, start
+        while index < len(text):
+            letter, index = text[index], index + 1
+            if letter == "}" and stop_at_close:
+                break
+            if letter == "\0":
+                top, index = measure(index + 1, True)
+                bottom, index = measure(index + 1, True)
+                total += max(top, bottom) + 1
+            elif letter == "{":
+                inner, index = measure(index, True)
+                total += inner * (0.8 if text[start : index - 1].rpartition("{")[0][-1:] in ("^", "_") else 1)
+            else:
+                total += 2.4 if letter in "+-=" else 0 if letter in " ^_" else 0.8 if letter in "()" else 1.15
+        return total, index
+
+    return measure(0, False)[0]
+
+
+def _pieces(expression: sp.Expr, room: float) -> Iterator[str]:
+    """Yield parts, each of which fits in the room if it can, that a line may break between."""
+    if expression.is_Add and len(expression.args) > MOST_TERMS:
+        negative = sum(map(_is_negative, expression.args))
+        yield rf"\text{{a sum of {len(expression.args):,} terms, {f'{negative:,}' if negative else 'none'} negative}}"
+        return
+    is_short = not any(len(each.args) > MOST_TERMS for each in expression.atoms(sp.Add))
+    if is_short and (_width(text := latex(expression)) <= room or not expression.args):
+        yield text
+    elif expression.is_Add:
+        for index, term in enumerate(_ordered_terms(expression)):
+            sign = "- " if _is_negative(term) else "+ " if index else ""
+            term = -1 * term if _is_negative(term) else term
+            yield from _wrapped(sign + r"\bigl(" * term.is_Add, _pieces(term, room), r"\bigr)" * term.is_Add)
+    elif expression.is_Mul:
+        yield from _factors(expression, room)
+    elif expression.is_Pow:
+        yield from _wrapped(r"\bigl(", _pieces(expression.base, room), rf"\bigr)^{{{latex(expression.exp)}}}")
+    elif isinstance(expression, sp.Max | sp.Min | sp.exp | sp.log):
+        for index, argument in enumerate(expression.args):
+            opening = "" if index else "\\" + type(expression).__name__.lower() + r"\bigl("
+            yield from _wrapped(opening, _pieces(argument, room), r"\bigr)" if index == len(expression.args) - 1 else ",")
+    else:
+        yield latex(expression)
+
+
+def _factors(product: sp.Expr, room: float) -> Iterator[str]:
+    """Gather the short factors into one fraction in front, and break the long ones."""
+    factors, count = sorted(product.args, key=_size), 0
+    while _size(factors[count]) < room and count + 1 < len(factors) and _width(latex(sp.Mul(*factors[: count + 1]))) <= room:
+        count += 1
+    front = sp.Mul(*factors[:count])
+    if front != 1:
+        yield "-" if front == -1 else rf"\bigl({latex(front)}\bigr)" if front.is_Add else latex(front)
+    for index, factor in enumerate(factors[count:]):
+        dot = r"\cdot " if index or front not in (1, -1) else ""
+        yield from _wrapped(dot + r"\bigl(" * factor.is_Add, _pieces(factor, room), r"\bigr)" * factor.is_Add)
+
+
+def _size(expression: sp.Expr) -> int:
+    return sum(node.is_Symbol for node in islice(sp.preorder_traversal(expression), 2000))
+
+
+def _wrapped(opening: str, pieces: Iterator[str], closing: str) -> list[str]:
+    parts = list(pieces)
+    parts[0] = opening + parts[0]
+    parts[-1] += closing
+    return parts
+
+
+def aligned(equations: Mapping[str, sp.Expr]) -> str:
+    """Write `left = right` rows as an align* environment, broken to fit the page. The keys are LaTeX already."""
+    room, rows = LINE_WIDTH - max(map(_width, equations)), []
+    for left, right in equations.items():
+        lines = [""]
+        for piece in _pieces(sp.sympify(right), room - 4):
+            if lines[-1] and _width(lines[-1] + piece) > room:
+                lines.append("")
+            lines[-1] += " " + piece
+        rows.append(f"{left} &=" + " \\\\\n&\\quad {}".join(lines))
+    return "\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}"
+
+
+def matrix_display(left: str, matrix: sp.ImmutableMatrix, entry_name: str) -> str:
+    """Write a matrix; if it is too wide, its long entries are named and listed below it."""
+    cells = [[latex(entry) if _size(entry) < 200 else "x" * 99 for entry in row] for row in matrix.tolist()]
+    listed: dict[str, sp.Expr] = {}
+
+    def width() -> float:
+        return sum(max(map(_width, column)) + 2 for column in zip(*cells, strict=True))
+
+    places = sorted(((i, j) for i in range(matrix.rows) for j in range(matrix.cols)), key=lambda at: -_width(cells[at[0]][at[1]]))
+    for i, j in places:
+        if width() > LINE_WIDTH and _width(cells[i][j]) > 4:
+            cells[i][j] = f"{entry_name}_{{{i + 1},{j + 1}}}"
+            listed[cells[i][j]] = matrix[i, j]
+    if width() > LINE_WIDTH:
+        return aligned({f"{entry_name}_{{{i + 1},{j + 1}}}": matrix[i, j] for i, j in sorted(places) if matrix[i, j] != 0})
+    body = " \\\\[3pt]\n".join(" & ".join(row) for row in cells)
+    display = f"\\[\n{left} = \\left(\\begin{{array}}{{{'c' * matrix.cols}}}\n{body}\n\\end{{array}}\\right)\n\\]"
+    return display + (f"\nwhere\n{aligned(dict(sorted(listed.items())))}" if listed else "")
