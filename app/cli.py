@@ -174,12 +174,19 @@ def verify(file: Annotated[Path, Argument(metavar="FILE")], as_json: Json = Fals
 
 @app.command("eval")
 def evaluate(
-    model: ModelName, set_: Set = None, solve_for: SolveFor = None, digits: Digits = 15, infected: Infected = None, as_json: Json = False
+    model: ModelName,
+    set_: Set = None,
+    solve_for: SolveFor = None,
+    digits: Digits = 15,
+    infected: Infected = None,
+    as_json: Json = False,
 ) -> None:
     """Check one parameter point, to any precision."""
     from dataclasses import asdict
 
-    check = epiproof.evaluate(model_from(model, infected), assignments(set_, "--set"), digits=digits, solve_for=solve_for)
+    check = epiproof.evaluate(
+        model_from(model, infected), assignments(set_, "--set"), digits=digits, solve_for=solve_for
+    )
     if as_json:
         terminal.print_json(asdict(check))
     else:
@@ -221,7 +228,10 @@ def grid(
             progress=progress,
         )
     if as_json:
-        counts = {key: getattr(found, key) for key in ("points", "holds", "fails", "undecided", "not_applicable", "settled_by")}
+        counts = {
+            key: getattr(found, key)
+            for key in ("points", "holds", "fails", "undecided", "not_applicable", "settled_by")
+        }
         terminal.print_json(counts | {"claims": [asdict(each) for each in found.claims]})
     else:
         terminal.print_grid(found)

@@ -45,7 +45,13 @@ class Result:
     def verdict(self) -> Verdict:
         """The verdict that all findings share; else a refutation if there is one, else undecided."""
         verdicts = {each.verdict for each in self.findings}
-        return verdicts.pop() if len(verdicts) == 1 else Verdict.REFUTED if Verdict.REFUTED in verdicts else Verdict.UNDECIDED
+        return (
+            verdicts.pop()
+            if len(verdicts) == 1
+            else Verdict.REFUTED
+            if Verdict.REFUTED in verdicts
+            else Verdict.UNDECIDED
+        )
 
 
 class Paper:
@@ -143,7 +149,7 @@ class Paper:
             r"\section*{Results}",
             r"\emph{Proved} and \emph{refuted} results are in \texttt{certificate.json}, which \texttt{epiproof verify} "
             r"rechecks in exact arithmetic. \emph{Supported} ones rest on computation at finitely many points.",
-            r"\begin{longtable}{@{}lp{0.6\textwidth}l@{}}",
+            r"\begin{longtable}{@{}p{0.19\textwidth}p{0.63\textwidth}p{0.12\textwidth}@{}}",
             r"\toprule Item & Statement & Verdict \\ \midrule \endhead",
             *rows,
             r"\bottomrule",

@@ -82,7 +82,9 @@ class Derived:
     """The parts that passed a limit."""
 
 
-def derive_parts(model: Model, names: Sequence[str], *, with_latex: bool, timeout: float | None, memory_mb: int) -> Derived:
+def derive_parts(
+    model: Model, names: Sequence[str], *, with_latex: bool, timeout: float | None, memory_mb: int
+) -> Derived:
     """Derive the parts named, or all. Raises the first error if there is nothing to show."""
     for name in names:
         if name not in PARTS:

@@ -94,15 +94,18 @@ def _status_label(code: int) -> str:
 def _map(cells: Cells, status: np.ndarray, margin: np.ndarray, ax: Axes) -> None:
     """Colour by the margin if the claim holds wherever it applies, else by status."""
     present = sorted(set(status.ravel().tolist()))
-    colours = ListedColormap([_COLOURS[code] for code in sorted(_COLOURS)])
-    ax.pcolormesh(*cells.coordinates, status.T, cmap=colours, vmin=-0.5, vmax=len(_COLOURS) - 0.5, rasterized=True)
     sizes = np.ma.masked_where(~(margin > 0) | ~np.isfinite(margin), margin)
     if max(present) == HOLDS and sizes.count():
         scale = LogNorm() if is_wide(sizes.min(), sizes.max()) else Normalize()
         mesh = ax.pcolormesh(*cells.coordinates, sizes.T, norm=scale, cmap="viridis", rasterized=True)
+        ax.set_facecolor(_COLOURS[NOT_APPLICABLE])
         ax.figure.colorbar(mesh, ax=ax, label="margin")
     else:
-        ax.legend(handles=[Patch(color=_COLOURS[code], label=_status_label(code)) for code in present], loc="upper left")
+        colours = ListedColormap([_COLOURS[code] for code in sorted(_COLOURS)])
+        ax.pcolormesh(*cells.coordinates, status.T, cmap=colours, vmin=-0.5, vmax=len(_COLOURS) - 0.5, rasterized=True)
+        ax.legend(
+            handles=[Patch(color=_COLOURS[code], label=_status_label(code)) for code in present], loc="upper left"
+        )
 
 
 def _trajectory(trajectory: Trajectory, names: Sequence[str], ax: Axes) -> None:
@@ -131,7 +134,10 @@ def _diagram(switches: Switches, ax: Axes) -> None:
     ax.set_xlabel(_label(switches.parameter))
     if arcs:
         positions = [position for arc in arcs for position in arc.positions]
-        ax.set(ylabel=f"endemic {_label(arcs[0].compartment)}", xscale="log" if is_wide(min(positions), max(positions)) else "linear")
+        ax.set(
+            ylabel=f"endemic {_label(arcs[0].compartment)}",
+            xscale="log" if is_wide(min(positions), max(positions)) else "linear",
+        )
         handles = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
         ax.legend(handles.values(), handles.keys())
     else:

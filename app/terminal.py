@@ -67,7 +67,11 @@ def print_findings(findings: Sequence["Finding"]) -> None:
             print(f"  parameters: {_assigned(witness.parameters)}")
             for state in witness.equilibria:
                 print(f"  equilibrium: {_assigned(state)}")
-            for label, text in (("R0", witness.R0), ("left - right", witness.margin), ("eigenvalues", ", ".join(_roots(witness.roots)))):
+            for label, text in (
+                ("R0", witness.R0),
+                ("left - right", witness.margin),
+                ("eigenvalues", ", ".join(_roots(witness.roots))),
+            ):
                 if text:
                     print(f"  {label}: {text}")
     for label, notes in (("Assumed", "assumptions"), ("Rests on", "rests_on")):
@@ -86,7 +90,9 @@ def print_statements(statements: Sequence[Mapping[str, Any]]) -> None:
                 for kind in dict.fromkeys(value.values()):
                     print_tree([name for name in value if value[name] == kind], f"{kind} parameters", "  ")
             elif key not in ("verdict", "claim", *same):
-                print_tree({f"{name}'": rate for name, rate in value.items()} if key == "equations" else value, key, "  ")
+                print_tree(
+                    {f"{name}'": rate for name, rate in value.items()} if key == "equations" else value, key, "  "
+                )
         if same:
             print(f"  as above: {', '.join(same)}")
         shown |= statement
@@ -101,7 +107,11 @@ def print_spot_check(check: "SpotCheck") -> None:
         print(f"disease-free state: {_assigned(check.disease_free)}")
     print(f"endemic equilibria: {len(check.endemic)}{', proved to be all' if check.complete else ' found'}")
     for number, endemic in enumerate(check.endemic, 1):
-        verdict = "unstable" if endemic.unstable_roots else {True: "stable", False: "a root on the axis", None: "undecided"}[endemic.stable]
+        verdict = (
+            "unstable"
+            if endemic.unstable_roots
+            else {True: "stable", False: "a root on the axis", None: "undecided"}[endemic.stable]
+        )
         values = {**endemic.state, **endemic.coefficients, "Delta": endemic.Delta}
         print(f"({number}) {verdict}")
         for name, value in values.items():

@@ -37,7 +37,9 @@ def equations(model: Model) -> str:
     if not used:
         return text + "." * bool(model.age)
     lefts = {name: name_in_latex(name) + "(a)" * bool(model.age and model.let[name].has(AGE)) for name in used}
-    return text + (", and\n" if model.age else "\nwhere\n") + aligned({lefts[name]: value for name, value in used.items()})
+    return (
+        text + (", and\n" if model.age else "\nwhere\n") + aligned({lefts[name]: value for name, value in used.items()})
+    )
 
 
 def normalisation(derivation: Derivation) -> str:
@@ -56,11 +58,17 @@ def moments(derivation: Derivation) -> str:
     reduction = derivation.reduction
     if reduction is None:
         return ""
-    definitions = [rf"{name_in_latex(each.name)} &= {_integral(each.weight, _density(each))}" for each in reduction.moments]
+    definitions = [
+        rf"{name_in_latex(each.name)} &= {_integral(each.weight, _density(each))}" for each in reduction.moments
+    ]
     rows = [" & ".join(definitions[index : index + 2]) for index in range(0, len(definitions), 2)]
     text = "These moments form a closed set:\n\\begin{align*}\n" + " \\\\\n".join(rows) + "\n\\end{align*}\n"
     text += "Differentiate each under the integral and integrate by parts. The weights decay, so of each boundary term "
-    return text + "only the value at age $0$ is left.\n" + "\n".join(_by_parts(each, reduction) for each in reduction.moments)
+    return (
+        text
+        + "only the value at age $0$ is left.\n"
+        + "\n".join(_by_parts(each, reduction) for each in reduction.moments)
+    )
 
 
 def _density(moment: Moment) -> str:
@@ -68,7 +76,13 @@ def _density(moment: Moment) -> str:
 
 
 def _times(weight: sp.Expr, rest: str) -> str:
-    return rest if weight == 1 else rf"\left({latex(weight)}\right) {rest}" if weight.is_Add else rf"{latex(weight)}\,{rest}"
+    return (
+        rest
+        if weight == 1
+        else rf"\left({latex(weight)}\right) {rest}"
+        if weight.is_Add
+        else rf"{latex(weight)}\,{rest}"
+    )
 
 
 def _integral(weight: sp.Expr, rest: str) -> str:
@@ -78,14 +92,20 @@ def _integral(weight: sp.Expr, rest: str) -> str:
 def _by_parts(moment: Moment, reduction: Reduction) -> str:
     density, flow = _density(moment), rf"\left({latex(reduction.flows[moment.compartment])}\right)"
     slope = moment.weight.diff(AGE)
-    ageing = f"- {_integral(-slope, density)}" if slope.could_extract_minus_sign() and not slope.is_Add else f"+ {_integral(slope, density)}"
+    ageing = (
+        f"- {_integral(-slope, density)}"
+        if slope.could_extract_minus_sign() and not slope.is_Add
+        else f"+ {_integral(slope, density)}"
+    )
     parts = (moment.boundary_term, moment.ageing_term, moment.flow_term)
-    evaluated = " + ".join(rf"\left({latex(each)}\right)" if each.is_Add or each.could_extract_minus_sign() else latex(each) for each in parts)
+    evaluated = " + ".join(rf"\left({latex(each)}\right)" if each.is_Add else latex(each) for each in parts).replace(
+        "+ -", "- "
+    )
     boundary = rf"\Bigl[-{_times(moment.weight, density)}\Bigr]_0^\infty"
     return (
         f"\\begin{{align*}}\n\\frac{{d{name_in_latex(moment.name)}}}{{dt}} &= {boundary} {ageing}\n"
         + (" \\\\\n&\\quad " if len(ageing + flow) > 150 else "")
-        + f"+ {_integral(moment.weight, flow)} \\\\\n&= {evaluated}\n\\end{{align*}}"
+        + f"+ {_integral(moment.weight, flow)} \\\\*\n&= {evaluated}\n\\end{{align*}}"
     )
 
 
@@ -116,9 +136,11 @@ def next_generation(derivation: Derivation) -> str:
     text = (
         f"New infections enter {_listed(gains)} at the rates\n{rates}\n"
         f"Linearised there in {_listed(generation.new_infections)}, they and all other transfers give\n"
-        f"{matrix_display('F', generation.F, 'F')}\n{matrix_display('V', generation.V, 'V')}"
+        f"{matrix_display('F', generation.F, 'F')}\nand\n{matrix_display('V', generation.V, 'V')}"
     )
-    needs = " and ".join(f"${latex(each.left)} {each.relation} 0$" for each in generation.unchecked).replace(">=", r"\geq")
+    needs = " and ".join(f"${latex(each.left)} {each.relation} 0$" for each in generation.unchecked).replace(
+        ">=", r"\geq"
+    )
     return f"{text}\nThe threshold theorem needs {needs}." if needs else text
 
 
@@ -141,10 +163,16 @@ def boundary(derivation: Derivation) -> str:
     for each in derivation.boundary_equilibria:
         if each.state == derivation.disease_free:
             continue
-        rows = {name_in_latex(name): value for name, value in each.state.items() if name not in each.absent and value != sp.Symbol(name)}
+        rows = {
+            name_in_latex(name): value
+            for name, value in each.state.items()
+            if name not in each.absent and value != sp.Symbol(name)
+        }
         rows |= {"0" + "{}" * index: equation for index, equation in enumerate(each.equations)}
         rows |= {} if each.invasion_number is None else {r"\text{invasion number}": each.invasion_number}
-        passages.append(f"Without {_listed(each.absent)} there is an equilibrium" + (f", where\n{aligned(rows)}" if rows else "."))
+        passages.append(
+            f"Without {_listed(each.absent)} there is an equilibrium" + (f", where\n{aligned(rows)}" if rows else ".")
+        )
     return "\n".join(passages)
 
 

@@ -35,7 +35,9 @@ def sample_arcs(derivation: Derivation, settings: Settings, name: str, borders: 
     shares = (1 - np.cos(np.linspace(0.004, np.pi - 0.004, _SAMPLES))) / 2
     for low, high in pairwise(borders):
         here: dict[tuple[int, bool], Arc] = {}
-        for position in low * (high / low) ** shares if is_wide(borders[0], borders[-1]) else low + (high - low) * shares:
+        for position in (
+            low * (high / low) ** shares if is_wide(borders[0], borders[-1]) else low + (high - low) * shares
+        ):
             for point in admissible_points(derivation, settings, {name: parse(f"{position:.9g}")})[:1]:
                 spot = Spot(derivation, point)
                 for index, state in enumerate(spot.endemic.points):

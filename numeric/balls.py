@@ -11,7 +11,12 @@ from epiproof.numeric.reals import to_fmpq
 from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.printing import to_text
 
-_FOLDS: dict[type, Callable[[arb, arb], arb]] = {sp.Add: operator.add, sp.Mul: operator.mul, sp.Max: arb.max, sp.Min: arb.min}
+_FOLDS: dict[type, Callable[[arb, arb], arb]] = {
+    sp.Add: operator.add,
+    sp.Mul: operator.mul,
+    sp.Max: arb.max,
+    sp.Min: arb.min,
+}
 _UNARY: dict[type, Callable[[arb], arb]] = {
     sp.exp: arb.exp,
     sp.log: arb.log,
@@ -39,7 +44,11 @@ def enclose(expressions: Sequence[sp.Expr], values: Mapping[str, arb]) -> list[a
         if node.func in _UNARY:
             return _UNARY[node.func](value(node.args[0]))
         if node.is_Pow:
-            return integer_power(value(node.base), int(node.exp)) if node.exp.is_Integer else value(node.base) ** value(node.exp)
+            return (
+                integer_power(value(node.base), int(node.exp))
+                if node.exp.is_Integer
+                else value(node.base) ** value(node.exp)
+            )
         if node in (sp.E, sp.pi):
             return arb.const_e() if node == sp.E else arb.pi()
         raise UnsupportedError(f"cannot enclose {to_text(node)}")

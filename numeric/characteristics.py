@@ -53,7 +53,9 @@ class _OnAges:
         integrand, names = integral.function.xreplace(inner), [*self._names, variable.name, *self._inner_names]
         covers_all_ages = lower == 0 and upper.is_number and upper >= self.ages[-1] - self.ages[1]
         if len(integral.limits) > 1 or not covers_all_ages or not names_in([integrand]) <= set(names):
-            raise UnsupportedError(f"cannot simulate with {to_text(integral)}: only integrals over all ages are supported")
+            raise UnsupportedError(
+                f"cannot simulate with {to_text(integral)}: only integrals over all ages are supported"
+            )
         if integral not in self._found:
             self._found[integral] = sp.Symbol(f"_integral{len(self._found)}")
             is_local = bool(names_in([integrand]) & {AGE.name, *self._compartments})
@@ -78,7 +80,9 @@ def march(
         raise InputError(f"the age step is so small that the run is past the limit of {MAX_CELL_STEPS} cell updates")
     ages, names = np.linspace(0, last_age, cells + 1), list(equations)
     step, times = ages[1], ages[1] * np.arange(math.ceil(end / ages[1] - 1e-9) + 1)
-    rates, births, start = (_OnAges([table[name] for name in names], names, ages) for table in (equations, boundary, initial))
+    rates, births, start = (
+        _OnAges([table[name] for name in names], names, ages) for table in (equations, boundary, initial)
+    )
     observe = _OnAges(list(observed.values()), names, ages)
 
     def profile(values: list[Any]) -> Floats:
@@ -96,10 +100,14 @@ def march(
         for now, then in zip(times, times[1:], strict=False):
             slope = profile(rates(now, state))
             guess = aged(then, state + step * slope, state[:, 0])
-            state = aged(then, state + step / 2 * (slope + np.roll(profile(rates(then, guess)), -1, axis=1)), guess[:, 0])
+            state = aged(
+                then, state + step / 2 * (slope + np.roll(profile(rates(then, guess)), -1, axis=1)), guess[:, 0]
+            )
             if not np.isfinite(state).all():
                 raise UnsupportedError(f"the scheme blew up near t = {then:.6g}: use a smaller age step")
             records.append(observe(then, state))
     # The last step may pass the end; a straight line back to it keeps the order.
     shown = np.minimum(times, end)
-    return shown, {name: np.interp(shown, times, path) for name, path in zip(observed, np.array(records).T, strict=True)}
+    return shown, {
+        name: np.interp(shown, times, path) for name, path in zip(observed, np.array(records).T, strict=True)
+    }

@@ -37,7 +37,11 @@ class _Formulas:
 
     def __call__(self, inputs: dict[str, sp.Expr]) -> list[Real] | None:
         point = constant_point(inputs)
-        return [point(each) for each in self.expressions] if all(point(each).sign() == 1 for each in self.positive) else None
+        return (
+            [point(each) for each in self.expressions]
+            if all(point(each).sign() == 1 for each in self.positive)
+            else None
+        )
 
 
 def lambdify(
@@ -69,7 +73,9 @@ def lambdify(
     allowed = [*settable_names(derivation), *derivation.ode.compartments]
     for name in names:
         if name not in allowed or names.count(name) > 1:
-            raise InputError(f"{name} is an argument twice" if name in allowed else unknown_name("argument", name, allowed))
+            raise InputError(
+                f"{name} is an argument twice" if name in allowed else unknown_name("argument", name, allowed)
+            )
     source = _source(derivation, wanted, names, values, solve_for)
     function = (_with_numpy if backend == "numpy" else _with_mpmath)(source, names, len(wanted))
 
@@ -82,7 +88,9 @@ def lambdify(
     return evaluator
 
 
-def _source(derivation: Derivation, wanted: list[sp.Expr], names: list[str], values: Values | None, solve_for: str | None) -> Exact:
+def _source(
+    derivation: Derivation, wanted: list[sp.Expr], names: list[str], values: Values | None, solve_for: str | None
+) -> Exact:
     given = derivation.model.values | read_values(values, settable_names(derivation))
     fixed = by_symbol({name: value for name, value in given.items() if name not in names})
     sets_r0 = "R0" in (*names, *given)
@@ -92,7 +100,9 @@ def _source(derivation: Derivation, wanted: list[sp.Expr], names: list[str], val
     if set(names) & set(derivation.ode.compartments):
         charted = [derivation.at_endemic(each).xreplace(fixed) for each in wanted]
         if not names_in(charted) <= set(names):
-            raise InputError(f"with a compartment among them, the arguments must be {', '.join(derivation.endemic.free)}")
+            raise InputError(
+                f"with a compartment among them, the arguments must be {', '.join(derivation.endemic.free)}"
+            )
         return _Formulas(charted, [])
     settings = settle(derivation, values, solve_for, varied=names, also_needed=names_in(direct))
     is_endemic = bool(names_in(direct) & {*derivation.ode.compartments, *derivation.derived})
@@ -132,8 +142,12 @@ def _closed_form(derivation: Derivation, wanted: list[sp.Expr], family: Family, 
 
 
 def _with_numpy(source: Exact, names: list[str], count: int) -> Callable[[Sequence[Any]], list[Any]]:
-    if isinstance(source, _Formulas) and not any(each.has(LargestRoot) for each in (*source.expressions, *source.positive)):
-        compiled = sp.lambdify(sp.symbols(names), [*source.expressions, *source.positive], "numpy", cse=True, dummify=True)
+    if isinstance(source, _Formulas) and not any(
+        each.has(LargestRoot) for each in (*source.expressions, *source.positive)
+    ):
+        compiled = sp.lambdify(
+            sp.symbols(names), [*source.expressions, *source.positive], "numpy", cse=True, dummify=True
+        )
 
         def vectorised(inputs: Sequence[Any]) -> list[Any]:
             arrays = [np.asarray(each, dtype=float) for each in inputs]
@@ -163,8 +177,13 @@ def _with_mpmath(source: Exact, names: list[str], count: int) -> Callable[[Seque
     def in_balls(inputs: dict[str, sp.Expr], bits: int) -> list[arb] | None:
         if isinstance(source, _Formulas):
             with ctx.workprec(2 * bits), suppress(UnsupportedError):
-                balls = enclose([*source.expressions, *source.positive], dict(zip(names, enclose([*inputs.values()], {}), strict=True)))
-                if all(each > 0 for each in balls[count:]) and all(each.rel_accuracy_bits() >= bits for each in balls[:count]):
+                balls = enclose(
+                    [*source.expressions, *source.positive],
+                    dict(zip(names, enclose([*inputs.values()], {}), strict=True)),
+                )
+                if all(each > 0 for each in balls[count:]) and all(
+                    each.rel_accuracy_bits() >= bits for each in balls[:count]
+                ):
                     return balls[:count]
         with ctx.workprec(bits), suppress(Undefined):
             exact = source(inputs)
@@ -176,6 +195,9 @@ def _with_mpmath(source: Exact, names: list[str], count: int) -> Callable[[Seque
         exact = {name: parse(each, name, Scope(names=())) for name, each in zip(names, inputs, strict=True)}
         balls = in_balls(exact, bits) or [arb.nan()] * count
         is_right = [each.is_finite() and each.rel_accuracy_bits() >= bits for each in balls]
-        return [mpmath.mpf(tuple(map(int, x.mid().man_exp()))) if ok else mpmath.nan for x, ok in zip(balls, is_right, strict=True)]
+        return [
+            mpmath.mpf(tuple(map(int, x.mid().man_exp()))) if ok else mpmath.nan
+            for x, ok in zip(balls, is_right, strict=True)
+        ]
 
     return precise

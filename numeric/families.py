@@ -72,7 +72,9 @@ class Family:
         """The elimination, whose pivots are non-zero wherever the parameters are admissible."""
         names = self.system.compartments
         tops = [self._unsolved(rate).top for rate in self.system.equilibrium_equations]
-        options = eliminations(tops, names, self.system.signs.given(names, ">").in_ring(self.ring), indirect_pivots=True)
+        options = eliminations(
+            tops, names, self.system.signs.given(names, ">").in_ring(self.ring), indirect_pivots=True
+        )
         forms = [form for each in options if (form := in_one_unknown(each, names))]
         if not forms:
             raise NotPolynomial
@@ -92,7 +94,9 @@ class Family:
     @cached_property
     def is_endemic(self) -> list[Requirement]:
         divisors = [Ratio(value.bottom) for _, value in self.states.steps]
-        divisors += [self._unsolved(each) for rate in self.system.model.equations.values() for each in divisors_of(rate)]
+        divisors += [
+            self._unsolved(each) for rate in self.system.model.equations.values() for each in divisors_of(rate)
+        ]
         sizes = [(self.at_endemic(self.ring.variable(name)), POSITIVE) for name in self.system.compartments]
         return sizes + [(self.at_endemic(each), NONZERO) for each in divisors]
 

@@ -107,7 +107,9 @@ def _simple_roots(coefficients: Coefficients, is_symmetric: bool) -> list[Root] 
     for bits in precisions(limited=not _is_exact(coefficients)):
         roots = at(bits)
         with ctx.workprec(bits):
-            if roots and not (is_symmetric and any(root.real.contains(0) and mirrors(root, roots) > 1 for root in roots)):
+            if roots and not (
+                is_symmetric and any(root.real.contains(0) and mirrors(root, roots) > 1 for root in roots)
+            ):
                 return [lazy(root) for root in roots]
     return None
 

@@ -79,7 +79,9 @@ def settle(
 
 def require_values(missing: list[str]) -> None:
     if missing:
-        raise InputError(f"no value for {', '.join(missing)}: use --set {missing[0]}=..., or [values] in the model file")
+        raise InputError(
+            f"no value for {', '.join(missing)}: use --set {missing[0]}=..., or [values] in the model file"
+        )
 
 
 def _solved_parameter(derivation: Derivation, solve_for: str | None, missing: list[str], given: list[str]) -> str:
@@ -88,7 +90,9 @@ def _solved_parameter(derivation: Derivation, solve_for: str | None, missing: li
         if len(missing) > 1:
             raise InputError(f"R0 determines one parameter, but {', '.join(missing)} have no value: set all but one")
         if not missing:
-            raise InputError(f"every parameter has a value, so R0 needs --solve-for with one of {', '.join(candidates)}")
+            raise InputError(
+                f"every parameter has a value, so R0 needs --solve-for with one of {', '.join(candidates)}"
+            )
         solve_for = missing[0]
     name = canonical(solve_for)
     if name not in derivation.system.parameters:
@@ -109,7 +113,11 @@ def parameter_point(derivation: Derivation, values: Values | None, solve_for: st
         solutions = solve_from_r0(derivation, point, settings.solved)
         if len(solutions) != 1:
             some = ", ".join(str(each.text(6)) for each in solutions)
-            count = f"several values of {settings.solved} ({some}) give" if some else f"no admissible {settings.solved} gives"
+            count = (
+                f"several values of {settings.solved} ({some}) give"
+                if some
+                else f"no admissible {settings.solved} gives"
+            )
             raise InputError(f"{count} R0 = {point.values['R0'].text(40)}")
         point = point.extended({settings.solved: solutions[0]})
     check_admissible(derivation, point)
@@ -120,7 +128,10 @@ def admissible_points(derivation: Derivation, settings: Settings, varied: Mappin
     """Return the admissible points with these values of the varied names: one, or as many as give the R0 asked for."""
     points = [constant_point({**settings.fixed, **varied})]
     if settings.solved is not None:
-        points = [points[0].extended({settings.solved: each}) for each in solve_from_r0(derivation, points[0], settings.solved)]
+        points = [
+            points[0].extended({settings.solved: each})
+            for each in solve_from_r0(derivation, points[0], settings.solved)
+        ]
     return [point for point in points if not violated(derivation, point)]
 
 

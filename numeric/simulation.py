@@ -16,7 +16,14 @@ import sympy as sp
 
 from epiproof.numeric.characteristics import Floats, compiled, march
 from epiproof.numeric.files import file_kind, replacing
-from epiproof.numeric.settings import Values, check_admissible, constant_point, parameter_point, read_values, require_values
+from epiproof.numeric.settings import (
+    Values,
+    check_admissible,
+    constant_point,
+    parameter_point,
+    read_values,
+    require_values,
+)
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
@@ -77,7 +84,9 @@ def simulate(
     if age_step is not None:
         if model.age is None:
             raise InputError("an age step needs an age-structured model")
-        return _along_characteristics(derivation, end, values, solve_for, initial, _positive(age_step, "the age step"), last_age)
+        return _along_characteristics(
+            derivation, end, values, solve_for, initial, _positive(age_step, "the age step"), last_age
+        )
     try:
         ode = derivation.ode
     except UnsupportedError as error:
@@ -88,7 +97,11 @@ def simulate(
     times = np.linspace(0, end, points)
     rates = sp.Matrix([rate.xreplace(numbers) for rate in ode.equations.values()])
     lets = {name: value.xreplace(numbers) for name, value in ode.let.items()}
-    lets = {name: value for name, value in lets.items() if value.free_symbols and names_in([value]) <= {*ode.compartments, "t"}}
+    lets = {
+        name: value
+        for name, value in lets.items()
+        if value.free_symbols and names_in([value]) <= {*ode.compartments, "t"}
+    }
     observe = compiled([TIME.name, *ode.compartments], [*map(sp.Symbol, ode.compartments), *lets.values()])
     runs = []
     for tolerance in (1e-9, 1e-12):
@@ -109,14 +122,18 @@ def _number(value: sp.Expr, name: str) -> float:
     if value.has(sp.Integral):
         from scipy.integrate import quad
 
-        value = value.replace(sp.Integral, lambda f, _: quad(lambda age: compiled([AGE.name], [f])(age)[0], 0, np.inf)[0])
+        value = value.replace(
+            sp.Integral, lambda f, _: quad(lambda age: compiled([AGE.name], [f])(age)[0], 0, np.inf)[0]
+        )
     number = sp.N(value)
     if not (number.is_real and number.is_finite):
         raise InputError(f"the initial value of {name} is not a real number")
     return float(number)
 
 
-def _numbers(derivation: Derivation, values: Values | None, solve_for: str | None, used: Iterable[sp.Expr]) -> dict[sp.Symbol, sp.Expr]:
+def _numbers(
+    derivation: Derivation, values: Values | None, solve_for: str | None, used: Iterable[sp.Expr]
+) -> dict[sp.Symbol, sp.Expr]:
     model = derivation.model
     names = sorted({*model.parameters, *(name for each in derivation.region for name in each.names)})
     given = model.values | read_values(values, [*names, *["R0"] * bool(model.infected)])
@@ -130,7 +147,9 @@ def _numbers(derivation: Derivation, values: Values | None, solve_for: str | Non
 
 
 def _given_initial(initial: Values | None, allowed: Iterable[str], scope: Scope) -> dict[str, sp.Expr]:
-    given = {canonical(name): parse(value, f"the initial value of {name}", scope) for name, value in (initial or {}).items()}
+    given = {
+        canonical(name): parse(value, f"the initial value of {name}", scope) for name, value in (initial or {}).items()
+    }
     for name in given.keys() - set(allowed):
         raise InputError(unknown_name("compartment", name, allowed))
     return given
@@ -150,7 +169,9 @@ def _initial_state(derivation: Derivation, initial: Values | None) -> tuple[dict
     try:
         rest = dict(derivation.disease_free)
     except EpiproofError:
-        raise InputError(f"no initial value for {', '.join(missing)}: use --initial {missing[0]}=..., or [initial]") from None
+        raise InputError(
+            f"no initial value for {', '.join(missing)}: use --initial {missing[0]}=..., or [initial]"
+        ) from None
     note = f"{', '.join(missing)}: started at the disease-free state"
     if not start.keys() & set(ode.infected):
         rest[ode.infected[0]] = SEED * (sp.Add(*rest.values()) or 1)
@@ -164,7 +185,10 @@ def _integrate(rates: sp.Matrix, ode: Model, state: Floats, times: Floats, toler
     from scipy.integrate import solve_ivp
 
     names, arguments = ode.compartments, [TIME.name, *ode.compartments]
-    slope, jacobian = compiled(arguments, list(rates)), compiled(arguments, list(rates.jacobian(list(map(sp.Symbol, names)))))
+    slope, jacobian = (
+        compiled(arguments, list(rates)),
+        compiled(arguments, list(rates.jacobian(list(map(sp.Symbol, names))))),
+    )
 
     def derivative(time: float, point: Floats) -> Floats:
         value = np.array(slope(time, *point))
@@ -197,7 +221,13 @@ def _agreed(rough: dict[str, Floats], fine: dict[str, Floats]) -> dict[str, str]
 
 
 def _along_characteristics(
-    derivation: Derivation, end: float, values: Values | None, solve_for: str | None, initial: Values | None, step: float, last_age: object
+    derivation: Derivation,
+    end: float,
+    values: Values | None,
+    solve_for: str | None,
+    initial: Values | None,
+    step: float,
+    last_age: object,
 ) -> Trajectory:
     model, notes = derivation.model, []
     if age_structure(model).functions and (normalisation := normalise(model)):
@@ -205,7 +235,11 @@ def _along_characteristics(
         notes.append(f"the compartments are shares of the demographic steady state: {', '.join(model.compartments)}")
     age = age_structure(model)
     empty = {name: value for name, value in age.boundary.items() if value == 0}
-    profiles = empty | model.initial | _given_initial(initial, model.compartments, Scope(names=[*derivation.model.parameters, AGE.name]))
+    profiles = (
+        empty
+        | model.initial
+        | _given_initial(initial, model.compartments, Scope(names=[*derivation.model.parameters, AGE.name]))
+    )
     for name in model.compartments:
         if name not in profiles:
             raise InputError(f"no initial age profile for {name}: use --initial {name}=..., or [initial]")
@@ -219,7 +253,9 @@ def _along_characteristics(
             integrand = moment.weight.xreplace({AGE: variable}) * sp.Function(moment.compartment)(variable)
             observed[moment.name] = sp.Integral(integrand, (variable, 0, sp.oo))
     tables = [model.equations, age.boundary, profiles, observed]
-    numbers = _numbers(derivation, values, solve_for, [age.last_age, *(each for table in tables for each in table.values())])
+    numbers = _numbers(
+        derivation, values, solve_for, [age.last_age, *(each for table in tables for each in table.values())]
+    )
     oldest = _positive(age.last_age.xreplace(numbers) if last_age is None else last_age, "the last age")
     numeric = [{name: each.xreplace(numbers) for name, each in table.items()} for table in tables]
     (times, asked), (_, finer) = (march(*numeric, end=end, step=size, last_age=oldest) for size in (step, step / 2))

@@ -68,7 +68,9 @@ class Linearisation:
         """Rightmost first, and the upper one of a pair first."""
         printed = [{"re": root.re.decimal(digits), "im": root.im.decimal(digits)} for root in self.roots or []]
         real, imaginary = ([Decimal(each[part] or 0) for each in printed] for part in ("re", "im"))
-        order = sorted(range(len(printed)), key=lambda i: (real[i], imaginary[i].copy_abs(), imaginary[i]), reverse=True)
+        order = sorted(
+            range(len(printed)), key=lambda i: (real[i], imaginary[i].copy_abs(), imaginary[i]), reverse=True
+        )
         return [printed[index] for index in order]
 
 
@@ -141,7 +143,9 @@ class SpotCheck:
     notes: list[str]
 
 
-def evaluate(model: Model, values: Values | None = None, *, digits: int = 15, solve_for: str | None = None) -> SpotCheck:
+def evaluate(
+    model: Model, values: Values | None = None, *, digits: int = 15, solve_for: str | None = None
+) -> SpotCheck:
     """Return R0, the endemic equilibria and their stability at one point, to `digits` correctly rounded digits.
 
     Signs and equalities, such as R0 = 1, are decided exactly when the model and the values are rational.

@@ -64,7 +64,12 @@ class _Branch:
 
 
 def switches(
-    model: Model, vary: Mapping[Any, object], values: Values | None = None, *, digits: int = 15, solve_for: str | None = None
+    model: Model,
+    vary: Mapping[Any, object],
+    values: Values | None = None,
+    *,
+    digits: int = 15,
+    solve_for: str | None = None,
 ) -> Switches:
     """Find where endemic equilibria gain or lose stability as one name runs over "START:STOP".
 
@@ -135,10 +140,16 @@ class _Curve:
         factors = [f for ratio in watched for part in (ratio.top, ratio.bottom) for f in irreducible_factors(part)]
         factors += [self.equation.derivative(unknown), *coefficients_in(family.equation, unknown)[-1:]]
         for component in self.components:
-            if any(not each or not each.top.resultant(component, unknown) for each in borders if unknown in each.variables or not each):
+            if any(
+                not each or not each.top.resultant(component, unknown)
+                for each in borders
+                if unknown in each.variables or not each
+            ):
                 raise NotPolynomial  # A whole branch is on the border of stability.
             for factor in factors:
-                yield self._in_parameter(factor.resultant(component, unknown) if unknown in variables_of(factor) else factor)
+                yield self._in_parameter(
+                    factor.resultant(component, unknown) if unknown in variables_of(factor) else factor
+                )
 
     def crossings(self, start: fmpq, stop: fmpq) -> Iterator[Crossing]:
         distinct = {str(f): f for each in self._critical_polynomials() if each != 0 for f, _ in each.factor()[1]}
@@ -163,7 +174,9 @@ class _Curve:
         return found
 
     def _roots(self, value: Real) -> list[Real]:
-        coefficients = [polynomial_at(each, {self.name: value}) for each in coefficients_in(self.equation, self.unknown)]
+        coefficients = [
+            polynomial_at(each, {self.name: value}) for each in coefficients_in(self.equation, self.unknown)
+        ]
         return real_roots_of(coefficients) or []
 
     def _at(self, value: Real, low: fmpq, high: fmpq) -> Iterator[Crossing]:
@@ -180,7 +193,9 @@ class _Curve:
         sides = [self._branches(low), self._branches(high)]
 
         def cell(branches: list[tuple[Real, _Branch]], index: int) -> list[_Branch]:
-            return [each for root, each in branches if sum((root - rational(wall)).sign() == 1 for wall in walls) == index]
+            return [
+                each for root, each in branches if sum((root - rational(wall)).sign() == 1 for wall in walls) == index
+            ]
 
         for index, root in enumerate([None, *roots, None][: len(walls) + 1]):
             if change := _crossing(*(cell(branches, index) for branches in sides)):
@@ -217,7 +232,9 @@ def _between(low: Real, high: Real) -> fmpq:
     return to_fmpq(round((first + last) / 2 / step) * step)
 
 
-def _sampled(derivation: Derivation, settings: Settings, name: str, start: fmpq, stop: fmpq, digits: int) -> Iterator[Crossing]:
+def _sampled(
+    derivation: Derivation, settings: Settings, name: str, start: fmpq, stop: fmpq, digits: int
+) -> Iterator[Crossing]:
     def survey(value: fmpq) -> list[tuple[_Branch, list[Root]]]:
         found = []
         for point in admissible_points(derivation, settings, {name: to_rational(value)})[:1]:
@@ -232,7 +249,10 @@ def _sampled(derivation: Derivation, settings: Settings, name: str, start: fmpq,
 
     # The odd offset keeps samples off the round numbers at which changes tend to lie exactly.
     shares = [(fmpq(index) + fmpq(1, 7)) / _SAMPLES for index in range(_SAMPLES)]
-    samples = [start + (stop - start) * share for share in sorted({*shares, *(share**4 for share in shares[::4]), 1 - shares[0] ** 4})]
+    samples = [
+        start + (stop - start) * share
+        for share in sorted({*shares, *(share**4 for share in shares[::4]), 1 - shares[0] ** 4})
+    ]
     for (low, before), (high, after) in pairwise(zip(samples, map(pattern, samples), strict=True)):
         if before == after:
             continue
@@ -245,6 +265,8 @@ def _sampled(derivation: Derivation, settings: Settings, name: str, start: fmpq,
         change = _crossing(*([branch for branch, _ in side] for side in sides))
         if change:
             # The frequencies on the two sides differ only far beyond the digits shown.
-            nearest = min((root for _, roots in max(sides, key=len) for root in roots), key=lambda root: abs(float(root.re)))
+            nearest = min(
+                (root for _, roots in max(sides, key=len) for root in roots), key=lambda root: abs(float(root.re))
+            )
             frequency = nearest.im.map(abs).decimal(digits) if change[0] == "hopf" else "0"
             yield Crossing(rational(low).decimal(digits), change[0], frequency, *change[1:], {})

@@ -21,9 +21,18 @@ class Equations:
     """As many equations as unknowns. Only solutions at which every one of `positive` is positive matter."""
 
     def __init__(
-        self, equations: Sequence[sp.Expr], unknowns: Sequence[str], known: Mapping[str, Real], positive: Sequence[sp.Expr]
+        self,
+        equations: Sequence[sp.Expr],
+        unknowns: Sequence[str],
+        known: Mapping[str, Real],
+        positive: Sequence[sp.Expr],
     ) -> None:
-        self.equations, self.unknowns, self.known, self.positive = list(equations), list(unknowns), known, list(positive)
+        self.equations, self.unknowns, self.known, self.positive = (
+            list(equations),
+            list(unknowns),
+            known,
+            list(positive),
+        )
         self.slopes = [equation.diff(sp.Symbol(name)) for equation in equations for name in unknowns]
 
     def at(self, expressions: Sequence[sp.Expr], box: Sequence[arb]) -> list[arb]:
@@ -86,7 +95,9 @@ def _on_half_line(system: Equations) -> tuple[list[dict[str, Real]], str | None]
         start, end = cells.pop()
         cell, width = start.union(end), end - start
         value, *sides = system.at([*system.equations, *system.positive], [cell])
-        centred = system.at(system.equations, [cell.mid()])[0] + system.at(system.slopes, [cell])[0] * (cell - cell.mid())
+        centred = system.at(system.equations, [cell.mid()])[0] + system.at(system.slopes, [cell])[0] * (
+            cell - cell.mid()
+        )
         if not value.contains(0) or not centred.contains(0) or any(side <= 0 for side in sides):
             continue
         # The wider box catches a solution that sits on the edge of the cell.
@@ -107,7 +118,9 @@ def _distinct(system: Equations, boxes: Iterator[list[arb]]) -> list[dict[str, R
     """A box holds one solution, so a known solution inside it is that one."""
     found: list[dict[str, Real]] = []
     for box in boxes:
-        is_known = (all(side.contains(point[name].ball()) for name, side in zip(point, box, strict=True)) for point in found)
+        is_known = (
+            all(side.contains(point[name].ball()) for name, side in zip(point, box, strict=True)) for point in found
+        )
         if not any(is_known) and (solution := system.solution_in(box)):
             found.append(solution)
     return found
@@ -119,7 +132,9 @@ def _tail_is_clear(system: Equations, exponent: int) -> bool:
     values = {name: _interval(value.ball()) for name, value in system.known.items() if value.ball().is_finite()}
     values[unknown.name] = iv.mpf([0, edge.b]) if exponent < 0 else iv.mpf([edge.a, iv.inf])
     equation = system.equations[0]
-    if _tail_sign(equation, unknown, values) or any(_tail_sign(each, unknown, values) == -1 for each in system.positive):
+    if _tail_sign(equation, unknown, values) or any(
+        _tail_sign(each, unknown, values) == -1 for each in system.positive
+    ):
         return True
     # A function that starts at zero and is strictly monotone does not return to it.
     return exponent < 0 and equation.xreplace({unknown: 0}) == 0 and bool(_tail_sign(system.slopes[0], unknown, values))

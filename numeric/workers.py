@@ -113,4 +113,6 @@ def _cap_memory(megabytes: int) -> None:
 
         with suppress(OSError, ValueError, OverflowError):
             in_use = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-            resource.setrlimit(resource.RLIMIT_AS, (in_use + megabytes * 2**20, resource.getrlimit(resource.RLIMIT_AS)[1]))
+            resource.setrlimit(
+                resource.RLIMIT_AS, (in_use + megabytes * 2**20, resource.getrlimit(resource.RLIMIT_AS)[1])
+            )

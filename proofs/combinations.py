@@ -70,7 +70,9 @@ def _step(target: Polynomial, amounts: list[tuple[fmpq, Column]]) -> Step:
     for amount, column in amounts:
         if column.factor is None:
             monomials = [ring.term(abs(value) * amount, powers) for powers, value in column.terms.items()]
-            terms.append({"parts": list(map(str, monomials[:-1])), "weights": list(column.weights), "mean": str(monomials[-1])})
+            terms.append(
+                {"parts": list(map(str, monomials[:-1])), "weights": list(column.weights), "mean": str(monomials[-1])}
+            )
         else:
             key = str(column.factor)
             multiples[key] = multiples.get(key, ring.constant(0)) + ring.term(amount, column.shift)

@@ -26,6 +26,7 @@ from epiproof.symbolic.errors import EpiproofError, UnsupportedError
 
 TRIED = "parametrisations, coefficient signs, Pólya multipliers, AM-GM circuits, subdivision and a search for counterexamples"
 ADVICE = "narrow the claim with conditions or --set, add assumptions, or check it on a grid"
+_LARGE_MODEL = 7
 
 
 class _Found(Exception):
@@ -62,7 +63,9 @@ class Decision:
             return self._finding(Verdict.REFUTED, "witness", "it fails at an exact point", found.entry, witness)
         raise UnsupportedError(f"tried {TRIED}; {ADVICE}")
 
-    def _finding(self, verdict: Verdict, evidence: str, why: str, entry: Entry, witness: Witness | None = None) -> Finding:
+    def _finding(
+        self, verdict: Verdict, evidence: str, why: str, entry: Entry, witness: Witness | None = None
+    ) -> Finding:
         assumptions = tuple(self.entry.get("assume", ()))
         return Finding(self.claim.text, verdict, evidence, why, assumptions, self.rests_on, witness, entry)
 
@@ -89,10 +92,19 @@ class Decision:
         def leaf(piece: Region) -> Steps | None:
             if theorem.kind == "exists":
                 return self._existence(piece)
+            if theorem.kind == "stable" and len(theorem.compartments) >= _LARGE_MODEL and not moves.equations(piece):
+                self._hunt_by_eigenvalues(piece)
             establish = search.any_of if theorem.kind == "unstable" else search.all_of
             return establish(piece, search.goals(piece, theorem.goals), self._refute_at)
 
         return search.cover(region, leaf)
+
+    def _hunt_by_eigenvalues(self, region: Region) -> None:
+        from epiproof.proofs.eigenvalues import unstable_points
+
+        if not self.search.effort.level:
+            for sample in unstable_points(region, self.theorem.jacobian(region)):
+                self._refute_at(region, sample)
 
     def _existence(self, region: Region) -> Steps | None:
         search = self.search
@@ -152,7 +164,9 @@ class Decision:
                     entry = self.entry | {"steps": emptiness, "example": None}
                     check_proof(entry)
                     return self._finding(Verdict.VACUOUS, "certificate", "nothing meets its hypotheses", entry)
-        raise UnsupportedError("it holds wherever it applies, but no point was found where it does; check its conditions")
+        raise UnsupportedError(
+            "it holds wherever it applies, but no point was found where it does; check its conditions"
+        )
 
     def _exemplify(self, steps: Steps, conditions: list[Condition], region: Region, sample: Sample) -> None:
         values = self._values(region, sample, conditions)
@@ -166,5 +180,7 @@ class Decision:
         try:
             check_proof(entry)
         except Rejected as error:
-            raise UnsupportedError(f"the checker rejected the proof that was found ({error}); please report this") from None
+            raise UnsupportedError(
+                f"the checker rejected the proof that was found ({error}); please report this"
+            ) from None
         raise _Found({}, entry)

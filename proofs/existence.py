@@ -33,7 +33,9 @@ def construct(search: Search, theorem: Theorem, region: Region) -> Steps | None:
     return None
 
 
-def _candidates(plan: Elimination, theorem: Theorem, region: Region) -> Iterator[tuple[dict[str, Ratio], Ratio | None, str]]:
+def _candidates(
+    plan: Elimination, theorem: Theorem, region: Region
+) -> Iterator[tuple[dict[str, Ratio], Ratio | None, str]]:
     """Yield the compartments as functions of a new positive variable, with the polynomial that it must annul."""
     free = [name for name in theorem.compartments if name not in plan.values]
     name = moves.spare_name(region)

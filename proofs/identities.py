@@ -35,9 +35,18 @@ def prove_identity(left: object, right: object) -> Finding:
         example = [{"rule": "choose", "name": name, "value": value} for name, value in point.items()]
         proof, refutation = statement | {"steps": [], "example": example}, statement | {"example": example}
         if _is_accepted(check_proof, proof):
-            return Finding(claim, Verdict.PROVED, "certificate", "the difference cancels", rests_on=rests_on, proof=proof)
+            return Finding(
+                claim, Verdict.PROVED, "certificate", "the difference cancels", rests_on=rests_on, proof=proof
+            )
         if not parts and _is_accepted(check_counterexample, refutation):
-            return Finding(claim, Verdict.REFUTED, "witness", "it fails at an exact point", witness=Witness(point, []), proof=refutation)
+            return Finding(
+                claim,
+                Verdict.REFUTED,
+                "witness",
+                "it fails at an exact point",
+                witness=Witness(point, []),
+                proof=refutation,
+            )
     return Finding(claim, Verdict.UNDECIDED, None, "the difference does not cancel as a rational function of its parts")
 
 

@@ -23,6 +23,9 @@ class Terms:
         self.logs = np.array([_log(abs(int(each.p))) - _log(int(each.q)) for each in coefficients])
         self.is_positive = np.array([bool(each > 0) for each in coefficients])
 
+    def values(self, points: Floats) -> Floats:
+        return np.asarray(np.exp(points @ self.exponents.T + self.logs) @ np.where(self.is_positive, 1.0, -1.0))
+
     def margin(self, points: Floats) -> Floats:
         """Return log(positive terms / negative terms) at each row: it has the polynomial's sign, and no scale."""
         logs = points @ self.exponents.T + self.logs

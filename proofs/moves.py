@@ -60,7 +60,11 @@ def facts(region: Region) -> list[Fact]:
         whole = region.ring.constant(1)
         for key, power in product:
             factor, factor_signs = region.factors[key]
-            whole *= (1 if factor_signs == POSITIVE else -1) ** power if factor_signs in (POSITIVE, NEGATIVE) else factor**power
+            whole *= (
+                (1 if factor_signs == POSITIVE else -1) ** power
+                if factor_signs in (POSITIVE, NEGATIVE)
+                else factor**power
+            )
         found.append((whole, signs))
     return sorted(found, key=lambda fact: len(fact[0]))
 
@@ -162,5 +166,7 @@ def unblocking_split(region: Region) -> Split | None:
             return split(region, factors[0], ("==", "!="))
         linear = (coefficients_in(equation, name) for name in sorted(variables_of(equation)))
         pivots += [parts[1] for parts in linear if len(parts) == 2]
-    unclear = [factor for pivot in pivots for factor in irreducible_factors(pivot) if 0 in region.polynomial_signs(factor)]
+    unclear = [
+        factor for pivot in pivots for factor in irreducible_factors(pivot) if 0 in region.polynomial_signs(factor)
+    ]
     return split(region, min(unclear, key=len), (">", "<", "==")) if unclear else None

@@ -51,7 +51,9 @@ def prove(
     pins = _pins(derivation, defaults | read_values(values, allowed))
     outcomes = limited_map(partial(_decide, model, pins), parsed, timeout, memory_mb)
     return [
-        _undecided(claim, pins, f"{outcome.reason}; raise it, or {ADVICE}") if isinstance(outcome, Exceeded) else outcome
+        _undecided(claim, pins, f"{outcome.reason}; raise it, or {ADVICE}")
+        if isinstance(outcome, Exceeded)
+        else outcome
         for claim, outcome in zip(parsed, outcomes, strict=True)
     ]
 
@@ -79,8 +81,12 @@ def _direction(derivation: Derivation, claim: Claim, direction: str, pins: Seque
     text = " and ".join([f"{inequality} if R0 == 1", *map(str, claim.conditions)])
     finding = Decision(derivation, derivation.read_claim(text), pins).finding()
     if finding.witness and finding.witness.margin == "0":
-        raise UnsupportedError(f"it is {direction} where {inequality}, and the two sides can be equal; exclude that case")
-    theorem = f"the centre manifold theorem (Castillo-Chavez and Song, 2004), by which it is {direction} where {inequality}"
+        raise UnsupportedError(
+            f"it is {direction} where {inequality}, and the two sides can be equal; exclude that case"
+        )
+    theorem = (
+        f"the centre manifold theorem (Castillo-Chavez and Song, 2004), by which it is {direction} where {inequality}"
+    )
     evidence = "theorem" if finding.verdict is Verdict.PROVED else finding.evidence
     return replace(finding, claim=claim.text, evidence=evidence, rests_on=(*finding.rests_on, theorem))
 

@@ -1,7 +1,7 @@
 """The search for a point of a region. Floats only suggest points; each is then tested exactly."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from fractions import Fraction
 
 from flint import fmpq
@@ -27,19 +27,19 @@ def points(region: Region, *, thorough: bool) -> Iterator[Sample]:
         yield from _on_equations(region, known, tries * (5 if thorough else 1) // 3 + 1)
         return
     for values in _simple_values(region, tries):
-        if _satisfies(values, known):
-            yield _as_sample(values)
+        if satisfies(values, known):
+            yield as_sample(values)
     if thorough and (bounds := inequalities(region)):
         from epiproof.proofs.landscape import Landscape
 
         landscape = Landscape([polynomial for polynomial, _ in bounds])
         for guess in landscape.feasible_points():
             values = dict.fromkeys(region.live, fmpq(1)) | {name: to_fmpq(Fraction(x)) for name, x in guess.items()}
-            if _satisfies(values, known):
-                yield _as_sample(_simplified(values, known))
+            if satisfies(values, known):
+                yield as_sample(simplified(values, lambda each: satisfies(each, known)))
 
 
-def _as_sample(values: dict[str, fmpq]) -> Sample:
+def as_sample(values: dict[str, fmpq]) -> Sample:
     return {name: rational(value) for name, value in values.items()}
 
 
@@ -55,7 +55,7 @@ def _simple_values(region: Region, count: int) -> Iterator[dict[str, fmpq]]:
         yield values | {name: fmpq(0) for name in closed if chance.random() < 0.2}
 
 
-def _satisfies(values: dict[str, fmpq], known: list[Fact]) -> bool:
+def satisfies(values: dict[str, fmpq], known: list[Fact]) -> bool:
     for polynomial, signs in known:
         value = polynomial(*(values.get(name, 0) for name in polynomial.context().names()))
         if (value > 0) - (value < 0) not in signs:
@@ -63,13 +63,13 @@ def _satisfies(values: dict[str, fmpq], known: list[Fact]) -> bool:
     return True
 
 
-def _simplified(values: dict[str, fmpq], known: list[Fact]) -> dict[str, fmpq]:
-    """Move each value in turn to the simplest number nearby that keeps the point in the region."""
+def simplified(values: dict[str, fmpq], is_good: Callable[[dict[str, fmpq]], bool]) -> dict[str, fmpq]:
+    """Move each value in turn to the simplest number nearby that keeps the point good."""
     values = dict(values)
     for _ in range(3):
         before = dict(values)
         for name in sorted(values):
-            simpler = (each for each in _simpler_numbers(values[name]) if _satisfies(values | {name: each}, known))
+            simpler = (each for each in _simpler_numbers(values[name]) if is_good(values | {name: each}))
             values[name] = next(simpler, values[name])
         if values == before:
             break
@@ -95,7 +95,7 @@ def _on_equations(region: Region, known: list[Fact], count: int) -> Iterator[Sam
     names = sorted({name for equation in tied for name in variables_of(equation)})
     for values in _simple_values(region, count if len(region.live) > len(tied) else 1):
         unknowns = chance.sample(names, min(len(tied), len(names)))
-        given = _as_sample({name: value for name, value in values.items() if name not in unknowns})
+        given = as_sample({name: value for name, value in values.items() if name not in unknowns})
         for point in positive_solutions(tied, unknowns, given).points:
             if all(polynomial_at(polynomial, point).sign() in signs for polynomial, signs in known):
                 yield point

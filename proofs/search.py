@@ -193,13 +193,17 @@ class Search:
     def _signs(self, region: Region, goal: Fraction) -> Signs:
         return self._once(region, goal, lambda: region.signs(goal))
 
-    def _towards(self, region: Region, goal: Fraction, signs: Signs, on_point: OnPoint | None) -> Rewrite | Split | None:
+    def _towards(
+        self, region: Region, goal: Fraction, signs: Signs, on_point: OnPoint | None
+    ) -> Rewrite | Split | None:
         """Return a lemma, or a split, that settles the sign of one more factor of the goal."""
         factors = self._once(region, (goal, "factors"), lambda: _unsettled_factors(region, goal))
         if len(factors) != 1:
             failing = self._once(region, (goal, "fails"), lambda: region.assuming([(goal, ANY - signs)]))
             if failing.is_empty or not factors:
-                return self._lemma(region, goal.numerator * goal.denominator, signs, on_point, must_settle=(goal, signs))
+                return self._lemma(
+                    region, goal.numerator * goal.denominator, signs, on_point, must_settle=(goal, signs)
+                )
             with suppress(_Occupied):
                 self.cover(failing, lambda piece: self._look_for_points(piece, on_point, thorough=True))
             if signs == ZERO:
@@ -217,7 +221,12 @@ class Search:
         return [signs for signs in (POSITIVE, NEGATIVE) if seen <= signs]
 
     def _lemma(
-        self, region: Region, value: Polynomial, signs: Signs, on_point: OnPoint | None, must_settle: Condition | None = None
+        self,
+        region: Region,
+        value: Polynomial,
+        signs: Signs,
+        on_point: OnPoint | None,
+        must_settle: Condition | None = None,
     ) -> Rewrite | None:
         key = (str(value), signs)
         opposite = self._once(region, (*key, "not"), lambda: region.assuming([(Fraction(value), ANY - signs)]))
@@ -251,7 +260,9 @@ class Search:
             if (steps := self.all_of(region, [option])) is not None:
                 return steps
         factor = _unsettled_factors(region, options[0][0])[0]
-        return self.follow(moves.split(region, factor, (">", "<", "==")), lambda case: self._one_of(case, options, on_point))
+        return self.follow(
+            moves.split(region, factor, (">", "<", "==")), lambda case: self._one_of(case, options, on_point)
+        )
 
 
 def _unsettled_factors(region: Region, fraction: Fraction) -> list[Polynomial]:

@@ -34,7 +34,9 @@ def verify(certificate: Mapping[str, Any] | str | PathLike[str]) -> Verification
     except Rejected as error:
         return Verification(False, str(error), [])
     steps = ("steps", "example", "threshold")
-    statements = [{"verdict": verdict} | {key: entry[key] for key in entry if key not in steps} for verdict, entry in checked]
+    statements = [
+        {"verdict": verdict} | {key: entry[key] for key in entry if key not in steps} for verdict, entry in checked
+    ]
     return Verification(True, None, statements)
 
 

@@ -44,7 +44,10 @@ def example_steps(start: Region, values: dict[str, Real]) -> Iterator[list[Step]
     for bits in (8, 24, 64, 200):
         theta = _interval_map(field, bits, start.variable(name))
         root = {"rule": "root", "name": name, "value": str(_composed(field.modulus, theta).numerator)}
-        yield [root, *({"rule": "choose", "name": n, "value": str(_composed(v.residue, theta))} for n, v in exact.items())]
+        yield [
+            root,
+            *({"rule": "choose", "name": n, "value": str(_composed(v.residue, theta))} for n, v in exact.items()),
+        ]
 
 
 def _interval_map(field: Field, bits: int, positive: Fraction) -> Fraction:
@@ -94,4 +97,7 @@ def describe(derivation: Derivation, claim: Claim, values: dict[str, Real]) -> W
 
 
 def _texts(values: dict[str, Real]) -> dict[str, str]:
-    return {name: str(value.decimal(_DIGITS) if value.rational is None else value.rational) for name, value in values.items()}
+    return {
+        name: str(value.decimal(_DIGITS) if value.rational is None else value.rational)
+        for name, value in values.items()
+    }

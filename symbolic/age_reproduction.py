@@ -23,14 +23,20 @@ class AgeReproduction:
 def age_reproduction(reduction: Reduction, disease_free: dict[str, sp.Expr]) -> AgeReproduction:
     """The operator has finite rank, since infection acts only through moments; this is its matrix on them."""
     pde, lets = reduction.pde, by_symbol(reduction.ode.let)
-    flows, inflows = ({name: each.xreplace(lets) for name, each in table.items()} for table in (reduction.flows, reduction.inflows))
+    flows, inflows = (
+        {name: each.xreplace(lets) for name, each in table.items()} for table in (reduction.flows, reduction.inflows)
+    )
     rest = by_symbol(disease_free | dict.fromkeys(pde.infected, sp.S.Zero))
     healthy = [name for name in pde.compartments if name not in pde.infected]
-    profiles = _along_age({name: flows[name].xreplace(rest) for name in healthy}, {name: inflows[name].xreplace(rest) for name in healthy})
+    profiles = _along_age(
+        {name: flows[name].xreplace(rest) for name in healthy}, {name: inflows[name].xreplace(rest) for name in healthy}
+    )
     rest |= by_symbol(profiles)
 
     acting = names_in(table[name] for table in (flows, inflows) for name in pde.infected)
-    sources = [moment for moment in reduction.moments if moment.name in acting and moment.name in reduction.ode.infected]
+    sources = [
+        moment for moment in reduction.moments if moment.name in acting and moment.name in reduction.ode.infected
+    ]
     integrands = []
     for source in sources:
         unit = sp.Symbol(source.name)
@@ -50,7 +56,9 @@ def _along_age(rates: dict[str, sp.Expr], starts: dict[str, sp.Expr]) -> dict[st
     names, solved = list(rates), dict[str, sp.Expr]()
     for block in irreducible_blocks([[rate.diff(sp.Symbol(name)) for name in names] for rate in rates.values()]):
         if len(block) > 1:
-            raise UnsupportedError(f"{', '.join(names[i] for i in block)} feed one another, so no formula follows a cohort")
+            raise UnsupportedError(
+                f"{', '.join(names[i] for i in block)} feed one another, so no formula follows a cohort"
+            )
         name = names[block[0]]
         loss, gain = -rates[name].diff(sp.Symbol(name)), rates[name].xreplace(by_symbol(solved | {name: sp.S.Zero}))
         total = starts[name] * sp.exp(-loss * AGE)
@@ -60,7 +68,12 @@ def _along_age(rates: dict[str, sp.Expr], starts: dict[str, sp.Expr]) -> dict[st
                 total += size * AGE ** (n + 1) / (n + 1) * sp.exp(-loss * AGE)
             else:
                 partial_sum = sum((gap * AGE) ** j / sp.factorial(j) for j in range(n + 1))
-                total += size * sp.factorial(n) / gap ** (n + 1) * (sp.exp(-loss * AGE) - partial_sum * sp.exp(-weight.decay * AGE))
+                total += (
+                    size
+                    * sp.factorial(n)
+                    / gap ** (n + 1)
+                    * (sp.exp(-loss * AGE) - partial_sum * sp.exp(-weight.decay * AGE))
+                )
         solved[name] = total
     return solved
 

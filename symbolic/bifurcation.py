@@ -10,7 +10,13 @@ import sympy as sp
 
 from epiproof.symbolic.boundary import Equilibrium
 from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.matrices import characteristic_coefficients, cofactor, determinant, stability_conditions, submatrix
+from epiproof.symbolic.matrices import (
+    characteristic_coefficients,
+    cofactor,
+    determinant,
+    stability_conditions,
+    submatrix,
+)
 from epiproof.symbolic.names import by_symbol, names_in
 from epiproof.symbolic.next_generation import NextGeneration
 from epiproof.symbolic.rational import Ratio, Ring, coefficients_in, irreducible_factors, variables_of
@@ -36,7 +42,12 @@ def bifurcation(system: System, disease_free: Equilibrium, generation: NextGener
     well = [index for index in range(len(states)) if index not in ill]
     rates = [system.model.equations[name].xreplace(by_symbol(system.removed)) for name in system.states]
     slopes = [[rate.diff(state).xreplace(point) for state in states] for rate in rates]
-    curvatures = {(k, i, j): rates[k].diff(x, y).xreplace(point) for k in ill for i, x in enumerate(states) for j, y in enumerate(states)}
+    curvatures = {
+        (k, i, j): rates[k].diff(x, y).xreplace(point)
+        for k in ill
+        for i, x in enumerate(states)
+        for j, y in enumerate(states)
+    }
     entries = [*(entry for row in slopes for entry in row), *curvatures.values()]
     if any(entry.has(sp.nan, sp.zoo) for entry in entries):
         raise UnsupportedError("the model has no second derivative at the disease-free state")
@@ -44,7 +55,9 @@ def bifurcation(system: System, disease_free: Equilibrium, generation: NextGener
     one, signs = ring.constant(1), system.signs.assuming(filter(None, disease_free.state.values()), ">").in_ring(ring)
 
     minus = [[-ring.ratio(entry) for entry in row] for row in slopes]
-    name, value = _threshold(determinant(submatrix(minus, ill), one), ring, signs, names_in(generation.new_infections.values()))
+    name, value = _threshold(
+        determinant(submatrix(minus, ill), one), ring, signs, names_in(generation.new_infections.values())
+    )
     minus = [[entry.substitute(name, value) for entry in row] for row in minus]
     inner, outer = submatrix(minus, ill), submatrix(minus, well)
     healthy = characteristic_coefficients([[-entry for entry in row] for row in outer], one)
@@ -59,10 +72,16 @@ def bifurcation(system: System, disease_free: Equilibrium, generation: NextGener
     pushes = [sum((minus[row][column] * right[column] for column in ill), one * 0) for row in well]
     for j, index in enumerate(well):
         right[index] = -sum((cofactor(outer, i, j, one) * each for i, each in enumerate(pushes)), one * 0) / healthy[0]
-    terms = (left[k] * right[i] * right[j] * ring.ratio(each).substitute(name, value) for (k, i, j), each in curvatures.items() if each)
+    terms = (
+        left[k] * right[i] * right[j] * ring.ratio(each).substitute(name, value)
+        for (k, i, j), each in curvatures.items()
+        if each
+    )
     coefficient = _without_positive_factors(sum(terms, one * 0), signs)
     direction = {POSITIVE: "backward", NEGATIVE: "forward"}.get(signs.of_ratio(coefficient), "depends")
-    return Bifurcation({name: ring.expression(value)}, ring.expression(coefficient), direction if coefficient else "degenerate")
+    return Bifurcation(
+        {name: ring.expression(value)}, ring.expression(coefficient), direction if coefficient else "degenerate"
+    )
 
 
 def _threshold(vanishing: Ratio, ring: Ring, signs: PolynomialSigns, preferred: set[str]) -> tuple[str, Ratio]:

@@ -94,7 +94,9 @@ def _branches(polynomials: list[Polynomial], unknowns: set[str], signs: Polynomi
     yield best
 
 
-def _closed_roots(left: list[Polynomial], unknowns: list[str], ring: Ring, signs: PolynomialSigns) -> dict[str, sp.Expr]:
+def _closed_roots(
+    left: list[Polynomial], unknowns: list[str], ring: Ring, signs: PolynomialSigns
+) -> dict[str, sp.Expr]:
     roots = {}
     for polynomial in left:
         names = names_in([ring.expanded(polynomial)]) & set(unknowns)
@@ -114,7 +116,9 @@ def only_positive_root(coefficients: list[Polynomial], ring: Ring, signs: Polyno
     constant, linear, leading = coefficients
     if signs.of(leading) != POSITIVE:
         return None
-    if not (signs.of(constant) <= NONPOSITIVE or NEGATIVE.isdisjoint(signs.of(linear)) or _descends(coefficients, signs)):
+    if not (
+        signs.of(constant) <= NONPOSITIVE or NEGATIVE.isdisjoint(signs.of(linear)) or _descends(coefficients, signs)
+    ):
         return None
     c, b, a = (ring.expression(Ratio(each)) for each in coefficients)
     radical = sp.sqrt(b**2 - 4 * a * c)
@@ -156,7 +160,10 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
     if len(candidates) > 1:
         stable = [each for each in candidates if not _repels(system, each, candidates)]
         if len(stable) == 1:
-            candidates, remark = stable, "of several disease-free states, the one that is stable without disease is used"
+            candidates, remark = (
+                stable,
+                "of several disease-free states, the one that is stable without disease is used",
+            )
     if len(candidates) > 1 or candidates[0].unsolved:
         listed = "".join(f"\n    {each}" for each in candidates)
         raise UnsupportedError(f"pick the disease-free state in a [disease_free] section; the candidates are:{listed}")

@@ -46,7 +46,9 @@ class Definitions:
         is_argument = not argument.has(*map(sp.Symbol, self._compartments)) if self._has_age else argument.has(TIME)
         if not is_argument:
             meaning = "an age" if self._has_age else f"a time, as in {name}(t - tau)"
-            raise InputError(f"{where}: the brackets after {name} must hold {meaning}; for a product write {name}*(...)")
+            raise InputError(
+                f"{where}: the brackets after {name} must hold {meaning}; for a product write {name}*(...)"
+            )
         return self._at_age(self._value(name), argument) if name in self._written else call
 
     def _at_age(self, value: sp.Expr, age: sp.Expr) -> sp.Expr:

@@ -8,11 +8,11 @@ import sympy as sp
 
 from epiproof.symbolic.age_reproduction import AgeReproduction, age_reproduction
 from epiproof.symbolic.bifurcation import Bifurcation, bifurcation
-from epiproof.symbolic.invasion import BoundaryEquilibrium, boundary_equilibria
 from epiproof.symbolic.boundary import Equilibrium, disease_free_state
 from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.endemic import Chart, Endemic
 from epiproof.symbolic.errors import InputError, ModelWarning, UnsupportedError
+from epiproof.symbolic.invasion import BoundaryEquilibrium, boundary_equilibria
 from epiproof.symbolic.matrices import derived_names, derived_quantities
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.moments import Reduction, reduce_to_ode
@@ -147,7 +147,9 @@ class Derivation:
 
     def mentions_endemic(self, comparison: Comparison) -> bool:
         sides = (self.expand(side, keep_r0=True) for side in (comparison.left, comparison.right))
-        return any(symbol.name in (*self.ode.compartments, *self.derived) for side in sides for symbol in side.free_symbols)
+        return any(
+            symbol.name in (*self.ode.compartments, *self.derived) for side in sides for symbol in side.free_symbols
+        )
 
     def read_claim(self, text: str) -> Claim:
         """Parse a claim about this model, and check that it means something."""

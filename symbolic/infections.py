@@ -25,7 +25,9 @@ def new_infections(model: Model, *, count_production: bool = False) -> dict[str,
         if term.as_coeff_Mul()[0] < 0 or not names_in([shape]) & set(model.infected):
             return False
         losses = [loss for other in terms if other != name for loss in terms[other] if loss.as_coeff_Mul()[0] < 0]
-        loss_rates = [own for own, alike in (loss.as_independent(*states, as_Add=False) for loss in losses) if alike == shape]
+        loss_rates = [
+            own for own, alike in (loss.as_independent(*states, as_Add=False) for loss in losses) if alike == shape
+        ]
         if shape.is_Symbol and shape.name != name:
             return count_production and not any(rate.free_symbols & each.free_symbols for each in loss_rates)
         return shape.is_Symbol or not loss_rates

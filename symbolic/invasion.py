@@ -29,7 +29,10 @@ class BoundaryEquilibrium:
 def boundary_equilibria(system: System, disease_free: Equilibrium) -> list[BoundaryEquilibrium]:
     """Leave out each union of strains; a strain is a group of compartments that sustain one another when rare."""
     model, point = system.model, by_symbol(disease_free.implicit)
-    links = [[model.equations[row].diff(sp.Symbol(name)).xreplace(point) for name in model.infected] for row in model.infected]
+    links = [
+        [model.equations[row].diff(sp.Symbol(name)).xreplace(point) for name in model.infected]
+        for row in model.infected
+    ]
     strains = [[model.infected[index] for index in block] for block in irreducible_blocks(links)]
     if len(strains) > MAX_STRAINS:
         raise UnsupportedError(f"{len(strains)} groups of infected compartments are past the limit of {MAX_STRAINS}")

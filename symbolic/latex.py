@@ -14,9 +14,32 @@ LINE_WIDTH = 72
 MOST_TERMS = 400
 """A longer sum is summarised."""
 
-_NO_MACRO = {"Alpha", "Beta", "Epsilon", "Zeta", "Eta", "Iota", "Kappa", "Mu", "Nu", "Omicron", "Rho", "Tau", "Chi", "omicron"}
-_ESCAPES = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$"}
+_NO_MACRO = {
+    "Alpha",
+    "Beta",
+    "Epsilon",
+    "Zeta",
+    "Eta",
+    "Iota",
+    "Kappa",
+    "Mu",
+    "Nu",
+    "Omicron",
+    "Rho",
+    "Tau",
+    "Chi",
+    "omicron",
+}
+_ESCAPES = {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": "$<$",
+    ">": "$>$",
+    "|": "$|$",
+}
 _ESCAPES |= {sign: "\\" + sign for sign in "&%$#_{}"}
+_ESCAPES |= {"≤": r"$\le$", "≥": r"$\ge$"} | {raised: f"$^{digit}$" for digit, raised in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")}
 _ESCAPES |= {letter: f"$\\{word}$" for letter, word in GREEK.items() if word not in _NO_MACRO}
 
 
@@ -55,10 +78,52 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         signed = (("-", -1 * term) if _is_negative(term) else ("+", term) for term in others)
         return " ".join([self._print(first), *(f"{sign} {self.parenthesize(term, 40)}" for sign, term in signed)])
 
+    def _print_Mul(self, product: sp.Expr) -> str:
+        number, rest = product.as_coeff_mul()
+        above, below = [sp.Integer(abs(number.p))], [sp.Integer(number.q)]
+        for factor in sorted(rest, key=_place_in_product):
+            is_divisor = factor.is_Pow and factor.exp.is_Rational and factor.exp < 0
+            (below if is_divisor else above).append(1 / factor if is_divisor else factor)
+        above, below = ([each for each in side if each != 1] for side in (above, below))
+
+        def joined(factors: list[sp.Expr]) -> str:
+            if below and len(factors) == 1:
+                return str(self._print(factors[0]))
+            return " ".join(rf"\left({self._print(x)}\right)" if x.is_Add else self._print(x) for x in factors) or "1"
+
+        return "-" * (number.p < 0) + (rf"\frac{{{joined(above)}}}{{{joined(below)}}}" if below else joined(above))
+
+    def _print_Integral(self, integral: sp.Integral) -> str:
+        text = str(self._print(integral.function))
+        text = rf"\left({text}\right)" if integral.function.is_Add or _is_negative(integral.function) else text
+        for variable, lower, upper in integral.limits:
+            text = rf"\int_{{{self._print(lower)}}}^{{{self._print(upper)}}} {text}\,d{self._print(variable)}"
+        return text
+
     def _print_LargestRoot(self, root: sp.Expr, exp: str | None = None) -> str:
         variable = root.variable()
         text = rf"\max\{{{self._print(variable)} : {self._print(root.polynomial(variable))} = 0\}}"
         return text if exp is None else f"{text}^{{{exp}}}"
+
+
+def _place_in_product(factor: sp.Expr) -> tuple[int, object]:
+    """Rates come first and compartments last, by the usual choice of letters, as in β(1 - p)SI."""
+    base = factor.base if factor.is_Pow else factor
+    if isinstance(base, sp.exp | sp.Integral) or base.is_Add:
+        rank = 3 if base.is_Add else 4 if isinstance(base, sp.exp) else 8
+    elif hasattr(base, "name"):
+        head = re.split("[_0-9]", base.name)[0]
+        is_density = head[0].isupper() or head in ("s", "i")
+        rank = (
+            6 + (head not in GREEK.values())
+            if is_density
+            else 0
+            if head in GREEK.values()
+            else 1 + (head in ("a", "x"))
+        )
+    else:
+        rank = 5
+    return rank, sp.default_sort_key(base)
 
 
 def _is_negative(term: sp.Expr) -> bool:
@@ -121,7 +186,9 @@ def _pieces(expression: sp.Expr, room: float) -> Iterator[str]:
     elif isinstance(expression, sp.Max | sp.Min | sp.exp | sp.log):
         for index, argument in enumerate(expression.args):
             opening = "" if index else "\\" + type(expression).__name__.lower() + r"\bigl("
-            yield from _wrapped(opening, _pieces(argument, room), r"\bigr)" if index == len(expression.args) - 1 else ",")
+            yield from _wrapped(
+                opening, _pieces(argument, room), r"\bigr)" if index == len(expression.args) - 1 else ","
+            )
     else:
         yield latex(expression)
 
@@ -129,7 +196,11 @@ def _pieces(expression: sp.Expr, room: float) -> Iterator[str]:
 def _factors(product: sp.Expr, room: float) -> Iterator[str]:
     """Gather the short factors into one fraction in front, and break the long ones."""
     factors, count = sorted(product.args, key=_size), 0
-    while _size(factors[count]) < room and count + 1 < len(factors) and _width(latex(sp.Mul(*factors[: count + 1]))) <= room:
+    while (
+        _size(factors[count]) < room
+        and count + 1 < len(factors)
+        and _width(latex(sp.Mul(*factors[: count + 1]))) <= room
+    ):
         count += 1
     front = sp.Mul(*factors[:count])
     if front != 1:
@@ -171,13 +242,17 @@ def matrix_display(left: str, matrix: sp.ImmutableMatrix, entry_name: str) -> st
     def width() -> float:
         return sum(max(map(_width, column)) + 2 for column in zip(*cells, strict=True))
 
-    places = sorted(((i, j) for i in range(matrix.rows) for j in range(matrix.cols)), key=lambda at: -_width(cells[at[0]][at[1]]))
+    places = sorted(
+        ((i, j) for i in range(matrix.rows) for j in range(matrix.cols)), key=lambda at: -_width(cells[at[0]][at[1]])
+    )
     for i, j in places:
         if width() > LINE_WIDTH and _width(cells[i][j]) > 4:
             cells[i][j] = f"{entry_name}_{{{i + 1},{j + 1}}}"
             listed[cells[i][j]] = matrix[i, j]
     if width() > LINE_WIDTH:
-        return aligned({f"{entry_name}_{{{i + 1},{j + 1}}}": matrix[i, j] for i, j in sorted(places) if matrix[i, j] != 0})
+        return aligned(
+            {f"{entry_name}_{{{i + 1},{j + 1}}}": matrix[i, j] for i, j in sorted(places) if matrix[i, j] != 0}
+        )
     body = " \\\\[3pt]\n".join(" & ".join(row) for row in cells)
     display = f"\\[\n{left} = \\left(\\begin{{array}}{{{'c' * matrix.cols}}}\n{body}\n\\end{{array}}\\right)\n\\]"
     return display + (f"\nwhere\n{aligned(dict(sorted(listed.items())))}" if listed else "")

@@ -129,7 +129,10 @@ class Model:
         if any(rate.has(sp.zoo, sp.nan) for rate in model.equations.values()):
             raise InputError("an equation divides by zero at these parameter values")
         model.parameters = tuple(name for name in self.parameters if name not in values)
-        kept = (Comparison(each.left.xreplace(point), each.relation, each.right.xreplace(point)) for each in self.assumptions)
+        kept = (
+            Comparison(each.left.xreplace(point), each.relation, each.right.xreplace(point))
+            for each in self.assumptions
+        )
         model.assumptions = tuple(each for each in kept if each.names)
         return model
 

@@ -94,7 +94,9 @@ class _Closure:
             return sp.Add(*(coefficient * self._moment(weight) for weight, coefficient in terms.items()))
 
         expression = evaluate_cumulative(expression, sp.Symbol(unused_name("sigma", self.model.names)))
-        return expression.replace(lambda node: isinstance(node, sp.Integral) and node.limits[0][1:] == (0, sp.oo), rewrite)
+        return expression.replace(
+            lambda node: isinstance(node, sp.Integral) and node.limits[0][1:] == (0, sp.oo), rewrite
+        )
 
     def _flow_terms(self, compartment: str) -> dict[Weight, sp.Expr]:
         calls = by_symbol({name: sp.Function(name)(AGE) for name in self.pde.compartments})

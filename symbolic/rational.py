@@ -231,7 +231,9 @@ def _expanded_terms(expression: sp.Expr) -> int:
 
 
 def _integer_power(expression: sp.Expr) -> tuple[sp.Expr, int]:
-    return (expression.base, int(expression.exp)) if expression.is_Pow and expression.exp.is_Integer else (expression, 1)
+    return (
+        (expression.base, int(expression.exp)) if expression.is_Pow and expression.exp.is_Integer else (expression, 1)
+    )
 
 
 def _leaves(expression: sp.Expr) -> Iterable[sp.Expr]:

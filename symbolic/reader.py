@@ -75,7 +75,9 @@ def _read_toml(text: str) -> dict[str, Any]:
         # Decimal keeps every digit of an unquoted number.
         content = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, RecursionError) as error:
-        raise InputError(f'not valid TOML: {error}. Expressions and Greek names go in straight quotes: "β" = "1/2"') from None
+        raise InputError(
+            f'not valid TOML: {error}. Expressions and Greek names go in straight quotes: "β" = "1/2"'
+        ) from None
     if not content:
         raise InputError("the file is empty: a model needs infected = [...] and [equations]")
     return content

@@ -39,7 +39,10 @@ class System:
     @cached_property
     def equilibrium_equations(self) -> list[sp.Expr]:
         """What vanishes at an equilibrium, over all compartments."""
-        return [*(self.model.equations[name] for name in self.states), *(total - size for total, size in self.conserved)]
+        return [
+            *(self.model.equations[name] for name in self.states),
+            *(total - size for total, size in self.conserved),
+        ]
 
     @cached_property
     def jacobian(self) -> list[list[sp.Expr]]:

@@ -69,7 +69,9 @@ def _floats(axis: Axis, indices: range) -> Floats:
 
 def read_range(name: str, spec: object) -> tuple[Fraction, Fraction, list[object]]:
     """Read "START:STOP:..." or a tuple of the same parts, and return the ends and the remaining parts."""
-    parts: list[object] = [*spec.split(":")] if isinstance(spec, str) else list(spec) if isinstance(spec, Sequence) else []
+    parts: list[object] = (
+        [*spec.split(":")] if isinstance(spec, str) else list(spec) if isinstance(spec, Sequence) else []
+    )
     if len(parts) < 2:
         raise InputError(f"the range of {name} needs a start and a stop, as in {name}=1:50, got {spec!r}")
     ends = [parse(part, f"the range of {name}", Scope(names=())) for part in parts[:2]]

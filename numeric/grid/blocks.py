@@ -107,7 +107,11 @@ class Job:
             line, axis = self._stages[1].on_line(fixed, free), self.axes[free]
             for name, stage in (("arb", line.in_balls), ("exact", line.exactly)):
                 if len(rows):
-                    along = columns + block.columns.start if axis is self.axes[-1] else (rows + block.rows.start) % axis.count
+                    along = (
+                        columns + block.columns.start
+                        if axis is self.axes[-1]
+                        else (rows + block.rows.start) % axis.count
+                    )
                     is_open = self._record(self.plan, stage(axis.rationals(along.tolist())), rows, columns, results)
                     results.settled_by[name] += len(rows) - int(is_open.sum())
                     rows, columns = rows[is_open], columns[is_open]

@@ -118,7 +118,9 @@ class Doubles:
         np.empty(2**22 - 2**10)
         self.highest = max([1, *(int(each.degrees[-1]) for each in self.polynomials)])
 
-    def tables(self, rows: list[Floats], count: int, columns: Floats, tile: int) -> Iterator[tuple[slice, slice, Table]]:
+    def tables(
+        self, rows: list[Floats], count: int, columns: Floats, tile: int
+    ) -> Iterator[tuple[slice, slice, Table]]:
         """Yield the table of each tile of about `tile` points, with its rows and columns."""
         with np.errstate(all="ignore"):
             by_row = [each.on_rows(rows, count) for each in self.polynomials]
@@ -186,7 +188,9 @@ def _codes(value: Floats, error: Floats) -> Codes:
     return np.asarray(signs | np.asarray(is_unknown).view(np.uint8) * np.uint8(UNKNOWN))
 
 
-def _positive_roots(equation: _OnTile, shape: tuple[int, int], highest: int) -> tuple[list[tuple[Flags, Floats, Floats]], Flags]:
+def _positive_roots(
+    equation: _OnTile, shape: tuple[int, int], highest: int
+) -> tuple[list[tuple[Flags, Floats, Floats]], Flags]:
     """Return (where it is a positive root, value, relative error) for each guess, and where no root is missed.
 
     For any distinct guesses z₁ … z_d, the discs of radius d·|p(zᵢ)| / |lead·Π(zᵢ - zⱼ)| hold all roots, and one that
@@ -238,10 +242,14 @@ def _guesses(coefficients: Floats) -> list[NDArray[Any]]:
         pair = [np.maximum(first, second), np.minimum(first, second)]
         if (discriminant < 0).any():
             upper = (-b + 1j * np.sqrt(np.abs(discriminant))) / (2 * a)
-            pair = [np.where(discriminant < 0, each, real) for each, real in zip((upper, upper.conj()), pair, strict=True)]
+            pair = [
+                np.where(discriminant < 0, each, real) for each, real in zip((upper, upper.conj()), pair, strict=True)
+            ]
         return pair
     companion = np.zeros((*coefficients.shape[1:], degree, degree))
-    companion[..., 0, :] = np.moveaxis(np.nan_to_num(-coefficients[-2::-1] / coefficients[-1], posinf=0, neginf=0), 0, -1)
+    companion[..., 0, :] = np.moveaxis(
+        np.nan_to_num(-coefficients[-2::-1] / coefficients[-1], posinf=0, neginf=0), 0, -1
+    )
     companion[..., range(1, degree), range(degree - 1)] = 1
     try:
         return list(np.moveaxis(np.sort(np.linalg.eigvals(companion))[..., ::-1], -1, 0).copy())

@@ -47,7 +47,9 @@ def _decimal(value: Fraction) -> str:
 def _csv_rows(job: Job, block: Block, results: Results) -> str:
     middle = (results.low + results.high) / 2
     with np.errstate(all="ignore"):
-        supported = np.nan_to_num(np.log10(np.abs(middle) / (results.high - results.low)), nan=15).clip(1, 15).astype(int)
+        supported = (
+            np.nan_to_num(np.log10(np.abs(middle) / (results.high - results.low)), nan=15).clip(1, 15).astype(int)
+        )
     last = [_decimal(job.axes[-1].exact(column)) for column in block.columns]
     lines = []
     for row, number in enumerate(block.rows):

@@ -3,7 +3,7 @@
 The compartments are solved for at fixed parameters, as a spot check would; nothing here is shared with a proof.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -14,13 +14,9 @@ from epiproof.numeric.families import SPARE, Family, NotPolynomial, Requirement
 from epiproof.numeric.settings import Settings
 from epiproof.symbolic.claims import RELATIONS, Claim, Comparison, Property, SignSet
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.elimination import eliminations
-from epiproof.symbolic.endemic import OneUnknown, in_one_unknown
-from epiproof.symbolic.matrices import characteristic_coefficients, derived_quantities, stability_conditions
-from epiproof.symbolic.names import by_symbol, names_in
-from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_rational
-from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, times
-from epiproof.symbolic.spectral import defining_equations
+from epiproof.symbolic.matrices import stability_conditions
+from epiproof.symbolic.rational import Polynomial, Ratio, divisors_of
+from epiproof.symbolic.signs import NEGATIVE, NONZERO, POSITIVE, times
 
 Terms = tuple[tuple[tuple[int, ...], Fraction], ...]
 """A polynomial: exponents of the axes and then of the unknown, with coefficients of size at most 1."""
@@ -70,7 +66,9 @@ class Plan:
         return [any(varies[index] for index, _ in quantity.powers) for quantity in self.quantities]
 
 
-def compile_plan(derivation: Derivation, claims: Sequence[Claim], settings: Settings, axes: Sequence[str]) -> Plan | None:
+def compile_plan(
+    derivation: Derivation, claims: Sequence[Claim], settings: Settings, axes: Sequence[str]
+) -> Plan | None:
     """Return the plan, or None if the claims do not come down to polynomials in one unknown."""
     try:
         compiler = _Compiler(derivation, settings, axes)
@@ -89,7 +87,9 @@ class _Compiler:
 
     def _terms(self, polynomial: Polynomial) -> tuple[Terms, Fraction]:
         places = [self.family.ring.context.variable_to_index(name) for name in (*self.family.free, self.unknown)]
-        terms = [(tuple(int(p[i]) for i in places), Fraction(int(c.p), int(c.q)), sum(p)) for p, c in polynomial.terms()]
+        terms = [
+            (tuple(int(p[i]) for i in places), Fraction(int(c.p), int(c.q)), sum(p)) for p, c in polynomial.terms()
+        ]
         if any(sum(powers) != degree for powers, _, degree in terms):
             raise NotPolynomial
         scale = max(abs(coefficient) for _, coefficient, _ in terms)
@@ -123,7 +123,9 @@ class _Compiler:
     def is_defined(self, comparison: Comparison) -> list[Clause]:
         sides = [self.derivation.expand(side, keep_r0=True) for side in (comparison.left, comparison.right)]
         needs = [(self.family.value(each), NONZERO) for side in sides for each in divisors_of(side)]
-        return self.each_of(needs + (self.family.r0_is_defined if self.derivation.has_r0 and "R0" in comparison.names else []))
+        return self.each_of(
+            needs + (self.family.r0_is_defined if self.derivation.has_r0 and "R0" in comparison.names else [])
+        )
 
     def clauses(self, comparison: Comparison) -> list[Clause]:
         left, right, signs = comparison.left, comparison.right, comparison.signs
@@ -151,7 +153,10 @@ class _Compiler:
             (test.state_gate if mentions(condition) else test.gate).extend(self.clauses(condition))
         if isinstance(statement, Comparison):
             test.state_gate += self.is_defined(statement)
-            test.margins, test.orientation = [self.quantity(self.family.value(statement.difference))], statement.relation
+            test.margins, test.orientation = (
+                [self.quantity(self.family.value(statement.difference))],
+                statement.relation,
+            )
             test.goal = [[(test.margins[0], statement.signs)]]
         elif statement.kind in ("stable", "unstable"):
             self._stability(test, statement)

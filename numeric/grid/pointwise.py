@@ -21,7 +21,9 @@ Outcome = tuple[int, arb | None]
 """A status, and the margin if there is one."""
 
 
-def judge_point(derivation: Derivation, claims: list[Claim], settings: Settings, at: Mapping[str, Fraction]) -> list[Outcome]:
+def judge_point(
+    derivation: Derivation, claims: list[Claim], settings: Settings, at: Mapping[str, Fraction]
+) -> list[Outcome]:
     points = admissible_points(derivation, settings, {name: sp.Rational(value) for name, value in at.items()})
     if len(points) != 1:
         return [(UNDECIDED if points else NOT_APPLICABLE, None)] * len(claims)
@@ -76,7 +78,10 @@ def _at_state(spot: Spot, claim: Claim, state: dict[str, Real] | None) -> Outcom
             return NOT_APPLICABLE, None
     else:
         linearisation = spot.linearised(spot.disease_free if state is None else spot.parameters.extended(state))
-        values, orientation = stability_conditions(linearisation.coefficients), ">" if statement.kind == "stable" else "<"
+        values, orientation = (
+            stability_conditions(linearisation.coefficients),
+            ">" if statement.kind == "stable" else "<",
+        )
         signs = {each.sign() for each in values}
         if signs == {1} or -1 in signs:
             holds = (signs == {1}) == (statement.kind == "stable")

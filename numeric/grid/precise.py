@@ -199,7 +199,9 @@ def _positive_exact_roots(equation: fmpq_poly) -> list[Algebraic]:
 def _exact_product(quantity: Quantity, polynomials: dict[int, fmpq_poly], root: Algebraic) -> Real | None:
     top, bottom = fmpq_poly([quantity.constant.numerator]), fmpq_poly([quantity.constant.denominator])
     for index, power in quantity.powers:
-        top, bottom = (top * polynomials[index] ** power, bottom) if power > 0 else (top, bottom * polynomials[index] ** -power)
+        top, bottom = (
+            (top * polynomials[index] ** power, bottom) if power > 0 else (top, bottom * polynomials[index] ** -power)
+        )
     if top.degree() <= 0 and bottom.degree() == 0:
         return rational(top[0] / bottom[0])
     try:

@@ -110,7 +110,12 @@ def grid(
 
 
 def _job(
-    model: Model, texts: tuple[str, ...], vary: Mapping[Any, object], values: Values | None, solve_for: str | None, digits: int | None
+    model: Model,
+    texts: tuple[str, ...],
+    vary: Mapping[Any, object],
+    values: Values | None,
+    solve_for: str | None,
+    digits: int | None,
 ) -> Job:
     axes = [read_axis(name, spec) for name, spec in vary.items()]
     names = [axis.name for axis in axes]
@@ -127,7 +132,9 @@ def _job(
         if isinstance(subject, Property) and not subject.kind.endswith("stable"):
             if subject.equilibrium != "endemic" or subject.kind in ("forward", "backward"):
                 raise UnsupportedError(f"{claim}: a grid cannot check this statement; use prove")
-    sides = [derivation.expand(side) for claim in claims for each in claim.comparisons for side in (each.left, each.right)]
+    sides = [
+        derivation.expand(side) for claim in claims for each in claim.comparisons for side in (each.left, each.right)
+    ]
     settings = settle(derivation, values, solve_for, varied=names, also_needed=names_in(sides))
     check_admissible(derivation, constant_point(settings.fixed))
     return Job(model, claims, settings, axes, compile_plan(derivation, claims, settings, names), digits)
@@ -159,8 +166,14 @@ class _Task:
         rows = (*status, status.max(axis=0))
         counts = np.array([[np.count_nonzero(row == code) for code in range(len(STATUS_NAMES))] for row in rows])
         least = [float(np.fmin.reduce(row)) for row in high]
-        smallest = [(x, first + int(np.argmax(row == x))) if x == x else (math.inf, -1) for x, row in zip(least, high, strict=True)]
-        failures = [first + int(np.argmax(row == FAILS)) if count[FAILS] else None for row, count in zip(status, counts, strict=False)]
+        smallest = [
+            (x, first + int(np.argmax(row == x))) if x == x else (math.inf, -1)
+            for x, row in zip(least, high, strict=True)
+        ]
+        failures = [
+            first + int(np.argmax(row == FAILS)) if count[FAILS] else None
+            for row, count in zip(status, counts, strict=False)
+        ]
         encoded = output.encode(self.file_kind, self.job, block, results) if self.file_kind else {}
         arrays = (status, ((results.low + results.high) / 2).reshape(status.shape)) if self.keeps_arrays else None
         return _Summary(first, counts, smallest, failures, results.settled_by, encoded, arrays)
@@ -234,7 +247,9 @@ class _Tally:
         if self.cells is not None and summary.arrays is not None:
             counts, shape = [axis.count for axis in self.job.axes], self.cells.status.shape[1:]
             indices = np.unravel_index(np.arange(summary.first, self.points), counts)
-            places = np.ravel_multi_index([i * n // count for i, n, count in zip(indices, shape, counts, strict=True)], shape)
+            places = np.ravel_multi_index(
+                [i * n // count for i, n, count in zip(indices, shape, counts, strict=True)], shape
+            )
             for claim, (status, margins) in enumerate(zip(*summary.arrays, strict=True)):
                 np.maximum.at(self.cells.status[claim].reshape(-1), places, status)
                 np.fmin.at(self.cells.margin[claim].reshape(-1), places, margins)
@@ -244,7 +259,9 @@ class _Tally:
             return None
         axes = self.job.axes
         row, column = divmod(point, axes[-1].count)
-        return {axis.name: str(x) for axis, x in zip(axes, [*row_values(axes, row), axes[-1].exact(column)], strict=True)}
+        return {
+            axis.name: str(x) for axis, x in zip(axes, [*row_values(axes, row), axes[-1].exact(column)], strict=True)
+        }
 
     def grid(self) -> Grid:
         claims, precise = [], replace(self.job, digits=self.job.digits or _MARGIN_DIGITS)
@@ -262,4 +279,6 @@ class _Tally:
                 )
             )
         settled_by = {stage: self.settled_by[stage] for stage in ("doubles", "arb", "exact", "spot_check")}
-        return Grid(**counts[-1], points=self.points, axes=self.job.axes, claims=claims, settled_by=settled_by, cells=self.cells)
+        return Grid(
+            **counts[-1], points=self.points, axes=self.job.axes, claims=claims, settled_by=settled_by, cells=self.cells
+        )

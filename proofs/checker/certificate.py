@@ -43,7 +43,10 @@ def check_certificate(certificate: Any) -> list[tuple[str, Entry]]:
     if certificate.keys() - {"format", "proofs", "counterexamples"} or {type(proofs), type(counterexamples)} != {list}:
         raise Unreadable('a certificate holds only "format" and the lists "proofs" and "counterexamples"')
     require(proofs or counterexamples, "the certificate is empty")
-    return [*((check_proof(each), each) for each in proofs), *((check_counterexample(each), each) for each in counterexamples)]
+    return [
+        *((check_proof(each), each) for each in proofs),
+        *((check_counterexample(each), each) for each in counterexamples),
+    ]
 
 
 def check_proof(entry: Entry) -> str:
@@ -90,7 +93,15 @@ def _checking(entry: Entry) -> Iterator[None]:
         yield
     except Rejected as error:
         raise Rejected(f"{claim}: {error}") from None
-    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError, RecursionError, StopIteration) as error:
+    except (
+        LookupError,
+        TypeError,
+        ValueError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+        StopIteration,
+    ) as error:
         raise Rejected(f"{claim}: the entry is malformed ({type(error).__name__}: {error})") from None
 
 

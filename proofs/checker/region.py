@@ -131,4 +131,6 @@ class Region:
             for product, signs in self.products:
                 self._narrow(product, signs)
         self.is_empty |= not all(signs for _, signs in self.factors.values())
-        self.products = [(product, signs) for product, signs in self.products if not self._product_signs(product) <= signs]
+        self.products = [
+            (product, signs) for product, signs in self.products if not self._product_signs(product) <= signs
+        ]

@@ -75,7 +75,9 @@ class Reader:
 
     def _raised(self, base: Fraction, power: int) -> Fraction:
         for part in (base.numerator, base.denominator):
-            require(abs(power) * max(part.total_degree(), 1) <= MAX_DEGREE, f"a degree is past the limit of {MAX_DEGREE}")
+            require(
+                abs(power) * max(part.total_degree(), 1) <= MAX_DEGREE, f"a degree is past the limit of {MAX_DEGREE}"
+            )
             bits = max((each.height_bits() for each in part.coeffs()), default=0)
             require(abs(power) * bits <= MAX_BITS, f"a number is past the limit of {MAX_BITS} bits")
         if power < 0 and base.names:

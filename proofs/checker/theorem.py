@@ -121,7 +121,9 @@ class Theorem:
         new = [reader.expression(texts[name]) for name in infected]
         self.threshold += [(fraction.substituted(self._disease_free), signs) for fraction, signs in reader.domain]
         other = [gain - self._rates[name] for name, gain in zip(infected, new, strict=True)]
-        f, v = ([[r.derivative(x).substituted(self._disease_free) for x in infected] for r in rs] for rs in (new, other))
+        f, v = (
+            [[r.derivative(x).substituted(self._disease_free) for x in infected] for r in rs] for rs in (new, other)
+        )
         # With F ≥ 0 and V a non-singular M-matrix, F·V⁻¹ ≥ 0, and its spectral radius is an eigenvalue.
         size, minor = len(infected), corner_minors(v)
         for i, j in product(range(size), repeat=2):
@@ -182,13 +184,14 @@ class Theorem:
     def region(self, conditions: list[Condition]) -> Region:
         return self.start.assuming(conditions, self.variables(conditions))
 
+    def jacobian(self, region: Region) -> Matrix:
+        """Return the Jacobian at the equilibrium that the claim is about."""
+        point = self._disease_free if self.equilibrium == "disease_free" else []
+        return [[region.now(entry.substituted(point)) for entry in row] for row in self._jacobian]
+
     def characteristic(self, region: Region) -> Fraction:
-        """Return det(z - Jacobian) at the equilibrium that the claim is about."""
-        point, z = self._disease_free if self.equilibrium == "disease_free" else [], self.variable(_Z)
-        shifted: Matrix = [
-            [z * z.constant(int(i == j)) - region.now(entry.substituted(point)) for j, entry in enumerate(row)]
-            for i, row in enumerate(self._jacobian)
-        ]
+        z, rows = self.variable(_Z), enumerate(self.jacobian(region))
+        shifted = [[z - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in rows]
         return corner_minors(shifted)(len(shifted))
 
     def _with_derived(self, region: Region, fraction: Fraction) -> Fraction:
@@ -199,7 +202,9 @@ class Theorem:
         coefficients = monic(_Z, self.characteristic(region).numerator)
         hurwitz = hurwitz_minors(coefficients)
         order = {name: len(coefficients) - 2 if name == "Delta" else int(name[1:]) for name in names}
-        return fraction.substituted((name, coefficients[k] if name[0] == "a" else hurwitz(k)) for name, k in order.items())
+        return fraction.substituted(
+            (name, coefficients[k] if name[0] == "a" else hurwitz(k)) for name, k in order.items()
+        )
 
     def hurwitz_quantities(self, region: Region, *, every: bool, skip_zero_roots: bool = False) -> Iterator[Fraction]:
         """Yield, for each factor of the characteristic polynomial, quantities that are all positive iff it is stable.

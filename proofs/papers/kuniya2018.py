@@ -4,7 +4,10 @@ Mathematics 6(9):147, with its correction. Everything is derived from system (1)
 below are the paper's, and serve only to be compared with what is derived. Equation numbers are the paper's.
 """
 
+from collections.abc import Mapping
+
 import sympy as sp
+from flint import fmpq_mpoly, fmpq_mpoly_ctx
 from matplotlib.figure import Figure
 
 import epiproof as ep
@@ -42,13 +45,15 @@ MISPRINTED_DELTA = "a1*a2*a3 - a0*a3^2 - a1^3"
 
 K = "0.4"
 DISEASES = [  # Figure, name, gamma, range of R0, the R0 simulated, the printed Λ*, and how long to simulate.
-    (1, "influenza", 52, "2:3", "2.5", "0.2339", 40),
-    (2, "chlamydia", 1, "1:1.5", "1.25", "0.0539", 100),
+    (1, "influenza", 52, "2:3", "2.5", "0.2339", 200),
+    (2, "chlamydia", 1, "1:1.5", "1.25", "0.0539", 60),
 ]
 
 
 def build() -> ep.Paper:
-    paper = ep.Paper("kuniya2018", r"Stability of an age-structured SIR model:\\ the results of Kuniya (2018), derived again")
+    paper = ep.Paper(
+        "kuniya2018", r"Stability of an age-structured SIR model:\\ the results of Kuniya (2018), derived again"
+    )
     paper.text(
         r"This appendix follows T.~Kuniya, \emph{Mathematics} 6(9):147, 2018, and its correction; numbers in brackets "
         r"are that paper's. Every formula here is computed from system (1). The criterion $\Delta > 0$, which the paper "
@@ -67,14 +72,20 @@ def reduction(paper: ep.Paper, model: ep.Model) -> None:
     paper.section("From the PDE to four ODEs")
     paper.text(r"With any mortality $\mu(a)$, system (1) and its kernel (3) are")
     paper.show(model, "equations", "normalisation", "moments", "ode")
-    paper.text(r"This is system (9). The middle lines of (7) and (8) omit a factor $\beta$ from the term in $k$; their results stand.")
+    paper.text(
+        r"This is system (9). The middle lines of (7) and (8) omit a factor $\beta$ from the term in $k$; their results stand."
+    )
 
     shares, kernel = derived.reduction.flows, derived.reduction.moments[-1].weight
     same_flows = [ep.prove_identity(shares[name], printed) for name, printed in PRINTED_PDE.items()]
     paper.record("(1)-(2)", "Dividing by P*(a) removes the mortality", *same_flows)
     paper.record("(3)-(4)", "The kernel becomes β a exp(-k a)", ep.prove_identity(kernel, PRINTED_KERNEL))
     for name, (label, printed) in PRINTED_ODE.items():
-        paper.record(f"{label}, (9)", f"The equation of {name} is as printed", ep.prove_identity(derived.ode.equations[name], printed))
+        paper.record(
+            f"{label}, (9)",
+            f"The equation of {name} is as printed",
+            ep.prove_identity(derived.ode.equations[name], printed),
+        )
 
 
 def threshold(paper: ep.Paper, model: ep.Model) -> None:
@@ -99,16 +110,20 @@ def equilibrium(paper: ep.Paper, model: ep.Model) -> None:
     )
     for label, claims in PRINTED_EQUILIBRIUM.items():
         paper.record(label, "Holds at every endemic equilibrium", *ep.prove(model, *claims))
-    exists, unique, absent = ep.prove(model, "exists(endemic) if R0 > 1", "unique(endemic)", "not exists(endemic) if R0 <= 1")
+    exists, unique, absent = ep.prove(
+        model, "exists(endemic) if R0 > 1", "unique(endemic)", "not exists(endemic) if R0 <= 1"
+    )
     paper.record("Theorem 1", "R0 > 1: there is exactly one endemic equilibrium", exists, unique)
-    paper.record("Theorem 1", "R0 <= 1: there is none", absent)
+    paper.record("Theorem 1", "R0 ≤ 1: there is none", absent)
 
 
 def stability(paper: ep.Paper, model: ep.Model) -> None:
     derived = ep.derive(model)
     paper.section("Stability")
     paper.show(model, "jacobian")
-    paper.text(r"With $\det(zI - J) = z^4 + a_3 z^3 + a_2 z^2 + a_1 z + a_0$ and $\Delta = a_1 a_2 a_3 - a_0 a_3^2 - a_1^2$,")
+    paper.text(
+        r"With $\det(zI - J) = z^4 + a_3 z^3 + a_2 z^2 + a_1 z + a_0$ and $\Delta = a_1 a_2 a_3 - a_0 a_3^2 - a_1^2$,"
+    )
     paper.equations({**derived.coefficients, "Delta": derived.hurwitz["Delta"]}, snippet="coefficients")
     paper.text(
         r"Every term is positive. That proves Proposition~1 and criterion (17), so the endemic equilibrium of (9) is "
@@ -119,17 +134,23 @@ def stability(paper: ep.Paper, model: ep.Model) -> None:
     paper.record("Jacobian", "Its 16 entries are as printed", *same_entries)
     on_equilibrium = {sp.Symbol(name): value for name, value in derived.endemic.solved.items()}
     printed = ep.parse(PRINTED_CHARACTERISTIC).xreplace(on_equilibrium)
-    paper.record("(15)", "The characteristic polynomial is as printed", ep.prove_identity(derived.characteristic, printed))
+    paper.record(
+        "(15)", "The characteristic polynomial is as printed", ep.prove_identity(derived.characteristic, printed)
+    )
     same = ep.prove(model, *(f"{name} == {printed}" for name, printed in PRINTED_COEFFICIENTS.items()))
     paper.record("(16)", "a0, a1, a2 and a3 are as printed", *same)
-    paper.record("Proposition 1", "a0, a1, a2, a3 > 0", *ep.prove(model, *(f"{name} > 0" for name in derived.coefficients)))
+    paper.record(
+        "Proposition 1", "a0, a1, a2, a3 > 0", *ep.prove(model, *(f"{name} > 0" for name in derived.coefficients))
+    )
     criterion = ep.prove(model, f"Delta == {CORRECTED_DELTA}", f"{CORRECTED_DELTA} > 0 if R0 > 1")
     paper.record("(17), corrected", "Δ > 0 for all k, γ > 0 and R0 > 1 (not proved in the paper)", *criterion)
     paper.record("(17), corrected", "The endemic equilibrium is always stable", *ep.prove(model, "stable(endemic)"))
 
     at = {"k": K, "gamma": 52, "R0": "2.5"}
     [anywhere], [influenza] = (ep.prove(model, f"{MISPRINTED_DELTA} > 0", values=pins) for pins in ({}, at))
-    paper.record("(17), as printed", "With a1 cubed, it is positive", anywhere, influenza, expect=Verdict.REFUTED)
+    paper.record(
+        "(17), as printed", "The form with a1³ is always positive", anywhere, influenza, expect=Verdict.REFUTED
+    )
     right, wrong = ep.lambdify(model, ["Delta", MISPRINTED_DELTA], list(at), backend="mpmath")(*at.values())
     paper.text(
         rf"As first printed, (17) had $a_1^3$ for $a_1^2$, and is false in that form: at $k = {K}$, $\gamma = 52$ and "
@@ -137,11 +158,17 @@ def stability(paper: ep.Paper, model: ep.Model) -> None:
     )
 
 
+def off_equilibrium(model: ep.Model, at: Mapping[str, object]) -> dict[str, object]:
+    """Return the endemic state with its force of infection halved."""
+    state = ep.evaluate(model, at).endemic[0].state
+    return {**state, "Lambda": f"{state['Lambda']}/2"}
+
+
 def numerical_results(paper: ep.Paper, model: ep.Model) -> None:
     paper.section("The paper's examples")
     paper.text(
         rf"All have $k = {K}$. The sign of $\Delta$ is certified at each point drawn, without use of the proof. "
-        "The paper gives no initial values; these runs start near the disease-free state."
+        "The paper gives no initial values; these runs start at the endemic state with $\\Lambda$ halved."
     )
     for number, disease, gamma, span, r0, printed, until in DISEASES:
         label, at = f"Figure {number}", {"k": K, "gamma": gamma, "R0": r0}
@@ -150,21 +177,25 @@ def numerical_results(paper: ep.Paper, model: ep.Model) -> None:
         paper.observe(f"{label}a", f"Δ > 0 for {disease}", holds, f"certified at {line.holds} points")
         rounds_to = [f"Lambda > {printed} - 0.00005", f"Lambda < {printed} + 0.00005"]
         paper.record(f"{label}b", f"Λ* = {printed} at R0 = {r0}", *ep.prove(model, *rounds_to, values=at))
-        run, limit = ep.simulate(model, until, at, points=4001), float(ep.lambdify(model, "Lambda", list(at))(*map(float, at.values())))
-        paper.observe(f"{label}b", "Λ(t) converges to it", abs(run.values["Lambda"][-1] / limit - 1) < 1e-2, "one simulation")
+        run = ep.simulate(model, until, at, initial=off_equilibrium(model, at), points=4001)
+        limit = float(ep.lambdify(model, "Lambda", list(at), backend="mpmath")(*at.values()))
+        settles = abs(run.values["Lambda"][run.times > 0.95 * until] / limit - 1).max() < 0.01
+        paper.observe(f"{label}b", "Λ(t) converges to it", settles, "one simulation, which ends within 1%")
 
         figure = Figure(figsize=(8, 3), layout="constrained")
         left, right = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
         ep.plot(line, ax=left).set(title="(a)", ylabel=r"$\Delta$")
-        ep.plot(run, "Lambda", ax=right).set(title="(b)", yscale="log" if gamma > 1 else "linear")
+        ep.plot(run, "Lambda", ax=right).set(title="(b)")
         right.axhline(limit, color="black", linestyle=":")
-        caption = rf"{disease.capitalize()}, $\gamma = {gamma}$: (a) $\Delta$; (b) $\Lambda(t)$ at $\mathcal{{R}}_0 = {r0}$, "
+        caption = (
+            rf"{disease.capitalize()}, $\gamma = {gamma}$: (a) $\Delta$; (b) $\Lambda(t)$ at $\mathcal{{R}}_0 = {r0}$, "
+        )
         paper.figure(figure, f"figure{number}", caption + rf"with $\Lambda^* = {limit:.4f}$ dotted.")
 
-    axes = {"gamma": "1/50:365:500:log", "R0": "1:50:500"}
-    region = ep.grid(model, "Delta > 0", vary=axes, values={"k": K}, cells=500)
+    axes = {"gamma": "1/50:365:300:log", "R0": "1:50:300"}
+    region = ep.grid(model, "Delta > 0", vary=axes, values={"k": K}, cells=300)
     holds = region.holds > 0 and region.fails == region.undecided == 0
-    paper.observe("Figure 3", "Δ > 0 for 1/50 <= γ <= 365 and 1 < R0 <= 50", holds, f"certified at {region.holds} points")
+    paper.observe("Figure 3", "Δ > 0 for 1/50 ≤ γ ≤ 365 and 1 < R0 ≤ 50", holds, f"certified at {region.holds} points")
     figure = Figure(figsize=(6, 3.6), layout="constrained")
     ep.plot(region, ax=figure.add_subplot()).set_title("")
     figure.axes[-1].set_ylabel(r"$\Delta$")
@@ -183,10 +214,17 @@ def with_kernel(power: int) -> ep.Model:
 
 def least_unstable_ratio(model: ep.Model) -> sp.Float:
     """Return the γ/k at which Δ first has a positive root Λ. It is a double root there, so a root of the discriminant."""
-    force, gamma, k = sp.symbols("Lambda gamma k")
-    delta = sp.Poly(max(sp.Mul.make_args(ep.derive(model).hurwitz["Delta"]), key=sp.count_ops).subs(k, 1), force)
-    candidates = (root.evalf(30) for root in sp.Poly(delta.discriminant(), gamma).real_roots() if root > 0)
-    return next(root for root in candidates if delta.subs(gamma, sp.Rational(root + 1e-9)).count_roots(0))
+    delta = max(sp.Mul.make_args(ep.derive(model).hurwitz["Delta"]), key=sp.count_ops).subs(sp.Symbol("k"), 1)
+    discriminant = fmpq_mpoly(str(delta).replace("**", "^"), fmpq_mpoly_ctx.get(("Lambda", "gamma"))).discriminant(
+        "Lambda"
+    )
+    roots = [
+        root for factor, _ in discriminant.factor()[1] for root in sp.real_roots(ep.parse(str(factor)), radicals=False)
+    ]
+    candidates = sorted(root.evalf(30) for root in roots if root > 0)
+    return next(
+        root for root in candidates if sp.Poly(delta.subs(sp.Symbol("gamma"), sp.Rational(root + 1e-9))).count_roots(0)
+    )
 
 
 def other_kernels(paper: ep.Paper) -> None:
@@ -194,20 +232,25 @@ def other_kernels(paper: ep.Paper) -> None:
     for power in range(6):
         verdict = Verdict.PROVED if power < 2 else Verdict.REFUTED
         findings = ep.prove(with_kernel(power), "stable(endemic)", timeout=300)
-        paper.record("Section 5", f"Kernel a^{power} exp(-k a): always stable", *findings, expect=verdict)
+        paper.record("Section 5", f"Kernel a{'⁰¹²³⁴⁵'[power]} exp(-k a): always stable", *findings, expect=verdict)
 
     model, at = with_kernel(2), {"k": K, "gamma": 52}
     ratio = least_unstable_ratio(model)
     below = sp.floor(ratio * 10**4) / sp.Integer(10**4)
     bounds = [f"{float(each):.4f}" for each in (below, below + sp.Rational(1, 10**4))]
-    unique, stable, beyond = ep.prove(model, "unique(endemic)", *(f"stable(endemic) if gamma <= {each}*k" for each in bounds), timeout=300)
-    paper.record("Section 5", "Kernel a^2 exp(-k a): the equilibrium is unique", unique)
-    paper.record("Section 5", f"It is stable if γ/k <= {bounds[0]}", stable)
-    paper.record("Section 5", f"It is stable if γ/k <= {bounds[1]}", beyond, expect=Verdict.REFUTED)
+    unique, stable, beyond = ep.prove(
+        model, "unique(endemic)", *(f"stable(endemic) if gamma <= {each}*k" for each in bounds), timeout=300
+    )
+    paper.record("Section 5", "Kernel a² exp(-k a): the equilibrium is unique", unique)
+    paper.record("Section 5", f"It is always stable if γ/k ≤ {bounds[0]}", stable)
+    paper.record("Section 5", f"It is always stable if γ/k ≤ {bounds[1]}", beyond, expect=Verdict.REFUTED)
     first, last = (each.at for each in ep.switches(model, {"R0": "1:10000"}, at, digits=17).switches)
-    run = ep.simulate(model, 300, {**at, "R0": "1.2"}, points=6001)
-    late = run.values["Lambda"][run.times > 250]
-    paper.observe("Section 5", "At γ = 52 and R0 = 1.2 it keeps oscillating", late.max() > 2 * late.min(), "one simulation")
+    unstable = {**at, "R0": "1.2"}
+    run = ep.simulate(model, 300, unstable, initial=off_equilibrium(model, unstable), points=6001)
+    late = run.values["Lambda"][run.times > 270]
+    paper.observe(
+        "Section 5", "At γ = 52 and R0 = 1.2 it keeps oscillating", late.max() > 2 * late.min(), "one simulation"
+    )
     paper.text(
         r"The paper asks which other kernels reduce to ODEs. Every $\beta a^n e^{-ka}$ does, to $2n + 2$ equations. "
         r"The endemic equilibrium is always stable for $n = 0$ and $n = 1$, but can be unstable for $n = 2, 3, 4$ and $5$. "
@@ -218,12 +261,16 @@ def other_kernels(paper: ep.Paper) -> None:
 
     figure = Figure(figsize=(8, 3.2), layout="constrained")
     left, right = figure.add_subplot(1, 2, 1), figure.add_subplot(1, 2, 2)
-    stability_map = ep.grid(model, vary={"gamma": "1:365:300:log", "R0": "1.001:100000:300:log"}, values={"k": K}, cells=300)
+    stability_map = ep.grid(
+        model, vary={"gamma": "1:365:200:log", "R0": "1.001:100000:200:log"}, values={"k": K}, cells=200
+    )
     ep.plot(stability_map, ax=left).set_title("(a)")
     left.legend(left.get_legend().get_patches(), ["stable", "unstable"], loc="upper left")
     left.axvline(float(ratio) * float(K), color="white", linestyle=":")
     ep.plot(run, "Lambda", ax=right).set_title("(b)")
-    caption = rf"The kernel $\beta a^2 e^{{-ka}}$ with $k = {K}$: (a) stability, with the threshold on $\gamma/k$ dotted; "
+    caption = (
+        rf"The kernel $\beta a^2 e^{{-ka}}$ with $k = {K}$: (a) stability, with the threshold on $\gamma/k$ dotted; "
+    )
     paper.figure(figure, "figure4", caption + r"(b) $\Lambda(t)$ at $\gamma = 52$ and $\mathcal{R}_0 = 1.2$.")
 
 
