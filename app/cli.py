@@ -223,7 +223,7 @@ def grid(
             solve_for=solve_for,
             digits=digits,
             out=out,
-            cells=plot and _PLOT_CELLS,
+            cells=_PLOT_CELLS if plot else None,
             jobs=jobs,
             progress=progress,
         )

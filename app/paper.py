@@ -31,6 +31,8 @@ _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{4pt}
 \setlength{\emergencystretch}{3em}
+\author{}
+\date{}
 """
 
 
@@ -147,13 +149,14 @@ class Paper:
         rows = [f"{escape(each.label)} & {escape(each.summary)} & {each.verdict.value} \\\\" for each in self.results]
         table = [
             r"\section*{Results}",
-            r"\emph{Proved} and \emph{refuted} results are in \texttt{certificate.json}, which \texttt{epiproof verify} "
-            r"rechecks in exact arithmetic. \emph{Supported} ones rest on computation at finitely many points.",
+            r"\emph{Proved} and \emph{refuted} results are in \texttt{certificate.json}, which "
+            r"\texttt{epiproof verify} rechecks in exact arithmetic; the derivations that lead to their statements "
+            r"are not rechecked. \emph{Supported} ones rest on computation at finitely many points.",
             r"\begin{longtable}{@{}p{0.19\textwidth}p{0.63\textwidth}p{0.12\textwidth}@{}}",
             r"\toprule Item & Statement & Verdict \\ \midrule \endhead",
             *rows,
             r"\bottomrule",
             r"\end{longtable}",
         ]
-        opening = f"{_PREAMBLE}\\title{{{self.title}}}\n\\author{{}}\n\\date{{}}\n\\begin{{document}}\n\\maketitle\n\\vspace{{-4em}}"
+        opening = f"{_PREAMBLE}\\title{{{self.title}}}\n\\begin{{document}}\n\\maketitle\n\\vspace{{-4em}}"
         return "\n\n".join([opening, *self._body, r"\clearpage", "\n".join(table), "\\end{document}\n"])

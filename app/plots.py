@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -79,7 +80,12 @@ def _grid(grid: Grid, names: Sequence[str], ax: Axes) -> None:
     for index in chosen:
         ax.plot(positions, cells.margin[index], label=claims[index])
     for code in sorted(set(status.tolist()) - ({HOLDS} if np.isfinite(margin).any() else set())):
-        band = {"color": _COLOURS[code], "alpha": 0.3, "linewidth": 0, "transform": ax.get_xaxis_transform()}
+        band: dict[str, Any] = {
+            "color": _COLOURS[code],
+            "alpha": 0.3,
+            "linewidth": 0,
+            "transform": ax.get_xaxis_transform(),
+        }
         if np.count_nonzero(status == code) > 1:
             ax.fill_between(positions, 0, 1, where=status == code, label=_status_label(code), **band)
     ax.set(ylabel="margin", xlim=(positions[0], positions[-1]) if len(positions) > 1 else None)
@@ -103,9 +109,8 @@ def _map(cells: Cells, status: np.ndarray, margin: np.ndarray, ax: Axes) -> None
     else:
         colours = ListedColormap([_COLOURS[code] for code in sorted(_COLOURS)])
         ax.pcolormesh(*cells.coordinates, status.T, cmap=colours, vmin=-0.5, vmax=len(_COLOURS) - 0.5, rasterized=True)
-        ax.legend(
-            handles=[Patch(color=_COLOURS[code], label=_status_label(code)) for code in present], loc="upper left"
-        )
+        patches = [Patch(color=_COLOURS[code], label=_status_label(code)) for code in present]
+        ax.legend(handles=patches, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, handlelength=1)
 
 
 def _trajectory(trajectory: Trajectory, names: Sequence[str], ax: Axes) -> None:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
+from decimal import Decimal
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,7 +67,8 @@ def print_findings(findings: Sequence["Finding"]) -> None:
         if witness := finding.witness:
             print(f"  parameters: {_assigned(witness.parameters)}")
             for state in witness.equilibria:
-                print(f"  equilibrium: {_assigned(state)}")
+                short = {name: f"{Decimal(text):.12g}..." if "." in text else text for name, text in state.items()}
+                print(f"  equilibrium: {_assigned(short)}")
             for label, text in (
                 ("R0", witness.R0),
                 ("left - right", witness.margin),

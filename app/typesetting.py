@@ -123,7 +123,8 @@ def disease_free(derivation: Derivation) -> str:
     remark = derivation.disease_free_choice[1]
     filled = {name: value for name, value in derivation.disease_free.items() if value != 0}
     empty = [name for name in derivation.disease_free if name not in filled]
-    text = f"At the disease-free state{f' ({remark})' if remark else ''}, {_listed(empty)} vanish{'es' * (len(empty) == 1)}"
+    text = f"At the disease-free state ({remark}), " if remark else "At the disease-free state, "
+    text += f"{_listed(empty)} vanish{'es' * (len(empty) == 1)}"
     return f"{text} and\n{named(filled, '{{}}^0')}" if filled else f"{text}."
 
 
@@ -180,7 +181,8 @@ def bifurcation(derivation: Derivation) -> str:
     found = derivation.bifurcation
     text = f"The threshold $\\mathcal{{R}}_0 = 1$ lies at\n{named(found.threshold)}\n"
     if found.direction == "depends":
-        return f"{text}The bifurcation there is backward if $c > 0$ and forward if $c < 0$, where\n{aligned({'c': found.coefficient})}"
+        text += "The bifurcation there is backward if $C > 0$ and forward if $C < 0$, where\n"
+        return text + aligned({"C": found.coefficient})
     return f"{text}The bifurcation there is {found.direction}."
 
 
@@ -197,7 +199,8 @@ def endemic(derivation: Derivation) -> str:
 
 
 def jacobian(derivation: Derivation) -> str:
-    return f"The Jacobian there, in the order {_listed(derivation.system.states)}, is\n{matrix_display('J', derivation.jacobian, 'J')}"
+    matrix = matrix_display("J", derivation.jacobian, "J")
+    return f"The Jacobian there, in the order {_listed(derivation.system.states)}, is\n{matrix}"
 
 
 def coefficients(derivation: Derivation) -> str:
@@ -217,4 +220,5 @@ def hurwitz(derivation: Derivation) -> str:
     shown = {f"H{k}": derivation.hurwitz[f"H{k}"] for k in range(2, degree)}
     if not shown:
         return "The equilibrium is stable just when the coefficients are positive."
-    return f"The Hurwitz determinants are $H_1 = a_{{{degree - 1}}}$, $H_{{{degree}}} = a_0\\Delta$ with $\\Delta = H_{{{degree - 1}}}$, and\n{named(shown)}"
+    last = rf"$H_{{{degree}}} = a_0\Delta$ with $\Delta = H_{{{degree - 1}}}$"
+    return f"The Hurwitz determinants are $H_1 = a_{{{degree - 1}}}$, {last}, and\n{named(shown)}"

@@ -40,7 +40,7 @@ def sample_arcs(derivation: Derivation, settings: Settings, name: str, borders: 
         ):
             for point in admissible_points(derivation, settings, {name: parse(f"{position:.9g}")})[:1]:
                 spot = Spot(derivation, point)
-                for index, state in enumerate(spot.endemic.points):
+                for index, state in enumerate(sorted(spot.endemic.points, key=lambda each: float(each[shown]))):
                     conditions = stability_conditions(spot.linearised(point.extended(state)).coefficients)
                     is_stable = all(each.sign() == 1 for each in conditions)
                     arc = here.setdefault((index, is_stable), Arc(shown, is_stable))

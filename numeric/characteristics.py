@@ -6,6 +6,7 @@ explicit: the step must be small beside the fastest rate.
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -97,7 +98,7 @@ def march(
     state = profile(start(0.0, np.zeros((len(names), len(ages)))))
     records = [observe(0.0, state)]
     with np.errstate(all="ignore"):
-        for now, then in zip(times, times[1:], strict=False):
+        for now, then in pairwise(times):
             slope = profile(rates(now, state))
             guess = aged(then, state + step * slope, state[:, 0])
             state = aged(

@@ -6,13 +6,15 @@ import sympy as sp
 
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.polynomial_systems import NOT_ISOLATED, TOO_CLOSE, Solutions, positive_solutions, tight_range
-from epiproof.numeric.reals import Real, Undefined
+from epiproof.numeric.reals import Real, Undefined, compare
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.errors import InputError
 from epiproof.symbolic.names import by_symbol, names_in
-from epiproof.symbolic.rational import Ratio, Ring, divisors_of, to_rational
+from epiproof.symbolic.rational import Ratio, Ring, divisors_of, is_rational, to_rational
 from epiproof.symbolic.signs import Signs
 from epiproof.symbolic.system import System
+
+_FORCE = "_force"
 
 
 def endemic_states(system: System, parameters: Point) -> Solutions:
@@ -20,7 +22,7 @@ def endemic_states(system: System, parameters: Point) -> Solutions:
     rates = [with_rationals(rate, parameters) for rate in system.equilibrium_equations]
     if any(rate.has(sp.zoo, sp.nan) for rate in rates):
         raise InputError("an equation divides by zero at these parameter values")
-    found = positive_roots(rates, list(system.compartments), parameters)
+    found = _solved(system, rates, parameters)
     divisors = [divisor for rate in system.model.equations.values() for divisor in divisors_of(rate)]
     states = []
     for point in found.points:
@@ -33,7 +35,22 @@ def endemic_states(system: System, parameters: Point) -> Solutions:
         elif 0 not in sides:
             states.append({name: point[name] for name in system.compartments})
     key = (system.model.infected or system.compartments)[0]
-    return Solutions(sorted(states, key=cmp_to_key(lambda a, b: (a[key] - b[key]).sign() or 0)), found.gap)
+    size = cmp_to_key(compare)
+    return Solutions(sorted(states, key=lambda state: size(state[key])), found.gap)
+
+
+def _solved(system: System, rates: list[sp.Expr], parameters: Point) -> Solutions:
+    names = list(system.compartments)
+    if all(map(is_rational, rates)):
+        found = positive_roots(rates, names, parameters, quick=True)
+        for force in system.forces if found.gap else ():
+            definition = with_rationals(force, parameters) - sp.Symbol(_FORCE)
+            found = positive_roots([*rates, definition], [*names, _FORCE], parameters, quick=True)
+            if not found.gap:
+                break
+        if not found.gap:
+            return found
+    return positive_roots(rates, names, parameters)
 
 
 def with_rationals(expression: sp.Expr, point: Point) -> sp.Expr:
@@ -42,14 +59,14 @@ def with_rationals(expression: sp.Expr, point: Point) -> sp.Expr:
     return expression.xreplace(by_symbol(exact))
 
 
-def positive_roots(equations: list[sp.Expr], unknowns: list[str], known: Point) -> Solutions:
+def positive_roots(equations: list[sp.Expr], unknowns: list[str], known: Point, *, quick: bool = False) -> Solutions:
     """Solve equations of any form. Where an equation divides, the caller checks that the divisors are not zero."""
     ring = Ring(equations, unknowns)
     varying = [name for name, part in ring.opaque.items() if names_in([part]) & set(unknowns)]
     constants = {name: known(part) for name, part in ring.meaning.items() if name not in (*unknowns, *varying)}
     tops = [ring.ratio(equation).top for equation in equations]
     if not varying:
-        return positive_solutions(tops, unknowns, constants)
+        return positive_solutions(tops, unknowns, constants, quick=quick, last=_FORCE)
 
     signs = Signs(()).given(unknowns, ">").in_ring(ring)
     signs.ranges |= {name: tight_range(value) for name, value in constants.items()}

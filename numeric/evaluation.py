@@ -91,12 +91,12 @@ def _power(base: Real, exponent: Real) -> Real:
 
 def polynomial_at(polynomial: Polynomial, values: Mapping[str, Real]) -> Real:
     names = variables_of(polynomial)
-    exact = {name: value for name in names if (value := values[name].rational) is not None}
+    exact: dict[str | int, fmpq] = {name: value for name in names if (value := values[name].rational) is not None}
     polynomial, rest = polynomial.subs(exact), sorted(names - exact.keys())
     if not rest:
         return rational(polynomial.leading_coefficient() if not polynomial.is_zero() else fmpq(0))
     coefficients = [polynomial_at(each, values) for each in coefficients_in(polynomial, rest[0])]
-    return reduce(lambda total, each: total * values[rest[0]] + each, reversed(coefficients), rational(0))
+    return reduce(lambda total, each: total * values[rest[0]] + each, reversed(coefficients))
 
 
 def ratio_at(ratio: Ratio, values: Mapping[str, Real]) -> Real:

@@ -18,7 +18,7 @@ from epiproof.symbolic.spectral import defining_equations
 
 Requirement = tuple[Ratio, SignSet]
 SPARE = "_u"
-"""A variable of every family's ring that nothing depends on."""
+"""The unknown where no compartment will do: a force of infection."""
 
 
 class NotPolynomial(Exception):
@@ -72,10 +72,13 @@ class Family:
         """The elimination, whose pivots are non-zero wherever the parameters are admissible."""
         names = self.system.compartments
         tops = [self._unsolved(rate).top for rate in self.system.equilibrium_equations]
-        options = eliminations(
-            tops, names, self.system.signs.given(names, ">").in_ring(self.ring), indirect_pivots=True
-        )
-        forms = [form for each in options if (form := in_one_unknown(each, names))]
+        signs = self.system.signs.given([*names, SPARE], ">").in_ring(self.ring)
+        forms: list[OneUnknown] = []
+        for force in (None, *self.system.forces):
+            if not forms:
+                extra = [] if force is None else [(self._unsolved(force) - self.ring.variable(SPARE)).top]
+                options = eliminations([*tops, *extra], names, signs, indirect_pivots=True)
+                forms = [form for each in options if (form := in_one_unknown(each, [*names, *[SPARE] * len(extra)]))]
         if not forms:
             raise NotPolynomial
         return min(forms, key=lambda each: len(coefficients_in(each.polynomial, each.unknown)))

@@ -1,14 +1,15 @@
-"""All positive solutions of polynomial equations: linear steps first, then one unknown or a Gröbner basis."""
+"""All positive solutions of polynomial equations: linear steps first, then roots, a resultant or a Gröbner basis."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import sympy as sp
-from flint import ctx, fmpq_poly
+from flint import ctx, fmpq, fmpq_poly
 
 from epiproof.numeric.evaluation import back_substitute, polynomial_at
 from epiproof.numeric.reals import Real, Undefined, real_roots, to_fmpq, to_fraction
-from epiproof.numeric.roots import real_roots_of
+from epiproof.numeric.roots import gcd, real_roots_of
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.rational import Polynomial, coefficients_in, to_rational, variables_of
 from epiproof.symbolic.signs import ABOVE_ZERO, PolynomialSigns, Range
@@ -30,16 +31,24 @@ class _Incomplete(Exception):
 
 
 def positive_solutions(
-    polynomials: Sequence[Polynomial], unknowns: Collection[str], known: Mapping[str, Real] | None = None
+    polynomials: Sequence[Polynomial],
+    unknowns: Collection[str],
+    known: Mapping[str, Real] | None = None,
+    *,
+    quick: bool = False,
+    last: str | None = None,
 ) -> Solutions:
-    """Solve for `unknowns`, all positive, with every other variable at its `known` value."""
+    """Solve for `unknowns`, all positive, with every other variable at its `known` value.
+
+    With `quick`, give up rather than compute a Gröbner basis. The unknown `last` is never solved for by a linear step.
+    """
     known = known or {}
     used = {name for each in polynomials for name in variables_of(each)} - set(unknowns)
-    exact = {name: value for name in used if (value := known[name].rational) is not None}
+    exact: dict[str | int, fmpq] = {name: value for name in used if (value := known[name].rational) is not None}
     ranges = dict.fromkeys(unknowns, ABOVE_ZERO) | {name: tight_range(known[name]) for name in used - exact.keys()}
-    solutions = Solutions()
-    _solve([each.subs(exact) for each in polynomials], [], unknowns, known, PolynomialSigns(ranges), solutions)
-    return solutions
+    solver = _Solver(unknowns, known, PolynomialSigns(ranges), quick, last)
+    solver.solve([each.subs(exact) for each in polynomials], [])
+    return solver.found
 
 
 def tight_range(value: Real) -> Range:
@@ -50,38 +59,42 @@ def tight_range(value: Real) -> Range:
         return Range(to_fmpq(to_fraction(ball.lower())), to_fmpq(to_fraction(ball.upper())), True, True)
 
 
-def _solve(
-    polynomials: list[Polynomial],
-    nonzero: list[Polynomial],
-    unknowns: Collection[str],
-    known: Mapping[str, Real],
-    signs: PolynomialSigns,
-    found: Solutions,
-) -> None:
-    best = eliminations(polynomials, unknowns, signs, width=3, indirect_pivots=True)[0]
-    if best.is_empty:
-        return
-    left = [name for name in unknowns if name not in best.values]
-    for equation in best.equations:
-        if len(equation) > 1 and not set(equation) & set(polynomials):
-            # Each solution belongs to the first factor that vanishes at it, so none is found twice.
-            for index, factor in enumerate(equation):
-                _solve([factor, *polynomials], [*nonzero, *equation[:index]], unknowns, known, signs, found)
+@dataclass
+class _Solver:
+    unknowns: Collection[str]
+    known: Mapping[str, Real]
+    signs: PolynomialSigns
+    quick: bool
+    last: str | None
+    found: Solutions = field(default_factory=Solutions)
+
+    def solve(self, polynomials: list[Polynomial], nonzero: list[Polynomial]) -> None:
+        best = eliminations(polynomials, set(self.unknowns) - {self.last}, self.signs, width=3, indirect_pivots=True)[0]
+        if best.is_empty:
             return
-    try:
-        for values in _residual_solutions(best, left, known):
-            try:
-                point = back_substitute(best.steps, {**known, **values})
-            except Undefined:
-                continue
-            sides = [point[name].sign() for name in unknowns]
-            sides += [None if side is None else abs(side) for side in (polynomial_at(f, point).sign() for f in nonzero)]
-            if set(sides) <= {1}:
-                found.points.append(point)
-            elif set(sides) <= {1, None}:
-                found.gap = TOO_CLOSE
-    except _Incomplete as error:
-        found.gap = str(error)
+        for equation in best.equations:
+            if len(equation) > 1 and not any(factor in polynomials for factor in equation):
+                # Each solution belongs to the first factor that vanishes at it, so none is found twice.
+                for index, factor in enumerate(equation):
+                    self.solve([factor, *polynomials], [*nonzero, *equation[:index]])
+                return
+        left = [name for name in self.unknowns if name not in best.values]
+        try:
+            if self.quick and len(left) > 2:
+                raise _Incomplete("several unknowns are coupled")
+            for values in _residual_solutions(best, left, self.known):
+                with suppress(Undefined):
+                    self._admit(back_substitute(best.steps, {**self.known, **values}), nonzero)
+        except _Incomplete as error:
+            self.found.gap = str(error)
+
+    def _admit(self, point: dict[str, Real], nonzero: list[Polynomial]) -> None:
+        sides = {point[name].sign() for name in self.unknowns}
+        sides |= {side and abs(side) for side in (polynomial_at(each, point).sign() for each in nonzero)}
+        if sides <= {1}:
+            self.found.points.append(point)
+        elif sides <= {1, None}:
+            self.found.gap = TOO_CLOSE
 
 
 def _residual_solutions(best: Elimination, left: list[str], known: Mapping[str, Real]) -> Iterator[dict[str, Real]]:
@@ -108,6 +121,8 @@ def _residual_solutions(best: Elimination, left: list[str], known: Mapping[str, 
                 yield {left[0]: root}
     elif any(variables_of(each) - set(left) for each in equations):
         raise _Incomplete("several unknowns are coupled through parameters that are not rational")
+    elif len(left) == len(equations) == 2:
+        yield from _by_resultant(equations, left)
     else:
         yield from _by_groebner(equations, left, [value.bottom for value in best.values.values()])
 
@@ -117,6 +132,22 @@ def _vanishes(polynomial: Polynomial, values: Mapping[str, Real]) -> bool:
     if side is None:
         raise _Incomplete(TOO_CLOSE)
     return side == 0
+
+
+def _by_resultant(equations: list[Polynomial], names: list[str]) -> Iterator[dict[str, Real]]:
+    """The first unknown is a root of the resultant; at each, the second is a root of a greatest common divisor."""
+    first, second = names
+    resultant = equations[0].resultant(equations[1], second)
+    if resultant.is_zero() or not any(second in variables_of(each) for each in equations):
+        raise _Incomplete(NOT_ISOLATED)
+    for root in real_roots_of([polynomial_at(each, {}) for each in coefficients_in(resultant, first)]) or []:
+        if root.sign() == 1:
+            common = gcd(
+                *([polynomial_at(c, {first: root}) for c in coefficients_in(each, second)] for each in equations)
+            )
+            if not common:
+                raise _Incomplete(NOT_ISOLATED)
+            yield from ({first: root, second: other} for other in real_roots_of(common) or [])
 
 
 def _by_groebner(equations: list[Polynomial], names: list[str], nonzero: list[Polynomial]) -> Iterator[dict[str, Real]]:

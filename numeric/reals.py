@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from decimal import ROUND_HALF_EVEN, Context, Decimal
 from fractions import Fraction
 from functools import cmp_to_key, reduce
+from typing import Any
 
 import sympy as sp
 from flint import arb, ctx, fmpq, fmpq_poly
@@ -159,7 +160,8 @@ _RATIONALS = Field(fmpq_poly([0, 1]), 0)
 
 def real_root_balls(squarefree: fmpq_poly) -> list[arb]:
     """Return disjoint enclosures of the real roots, in order. Arb gives a real root an imaginary part of exactly 0."""
-    roots = [root.real for root, _ in squarefree.complex_roots() if root.imag.is_zero()]
+    found: Any = squarefree.complex_roots()
+    roots = [root.real for root, _ in found if root.imag.is_zero()]
     return sorted(roots, key=lambda root: to_fraction(root.mid()))
 
 
@@ -225,13 +227,20 @@ def real_roots(polynomial: fmpq_poly) -> list[Algebraic]:
     for factor, _ in polynomial.factor()[1]:
         count = 1 if factor.degree() == 1 else len(real_root_balls(factor))
         roots += [Algebraic(fmpq_poly([0, 1]), Field(factor, index)) for index in range(count)]
-    return sorted(roots, key=cmp_to_key(lambda first, second: (first - second).sign() or 0))
+    return sorted(roots, key=cmp_to_key(compare))
+
+
+def compare(first: Real, second: Real) -> int:
+    """Order two numbers; those that cannot be told apart count as equal."""
+    return (first - second).sign() or 0
 
 
 def accurate_ball(number: Real | None) -> arb:
     """Return an enclosure that is accurate to the working precision if one can be had."""
     wanted, ball = ctx.prec, arb.nan()
-    for bits in precisions(2 * wanted, limited=not isinstance(number, Algebraic)) if number is not None else ():
+    if number is None:
+        return ball
+    for bits in precisions(2 * wanted, limited=not isinstance(number, Algebraic)):
         with ctx.workprec(bits):
             ball = number.ball()
         if ball.rel_accuracy_bits() >= wanted:

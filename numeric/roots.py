@@ -6,7 +6,7 @@ from functools import cache, cmp_to_key
 
 from flint import acb, acb_poly, arb, ctx, fmpq_poly
 
-from epiproof.numeric.reals import Algebraic, Real, precisions, rational, real_roots
+from epiproof.numeric.reals import Algebraic, Real, compare, precisions, rational, real_roots
 
 Coefficients = Sequence[Real]
 """Lowest first."""
@@ -50,7 +50,7 @@ def _tightened(polynomial: acb_poly, slope: acb_poly, root: acb) -> acb:
 
 
 def complex_roots(coefficients: Coefficients) -> list[Root] | None:
-    """Return all roots with multiplicity, or None if coefficients that are not exact keep them from being told apart."""
+    """Return all roots with multiplicity, or None if inexact coefficients keep them from being told apart."""
     zeros = next(index for index, each in enumerate(coefficients) if each)
     found, rest = [Root(rational(0), rational(0))] * zeros, list(coefficients[zeros:])
     parts = [(rest, False)]
@@ -74,7 +74,7 @@ def real_roots_of(coefficients: Coefficients) -> list[Real] | None:
     if roots is None:
         return None
     real = {id(root): root.re for root in roots if not root.im}.values()
-    return sorted(real, key=cmp_to_key(lambda first, second: (first - second).sign() or 0))
+    return sorted(real, key=cmp_to_key(compare))
 
 
 def _is_exact(coefficients: Coefficients) -> bool:
@@ -130,7 +130,9 @@ def _divide(dividend: Coefficients, divisor: Coefficients) -> tuple[list[Real], 
     return quotient[::-1], _trimmed(remainder)
 
 
-def _gcd(first: Coefficients, second: Coefficients) -> Coefficients:
+def gcd(first: Coefficients, second: Coefficients) -> Coefficients:
+    """Euclid's algorithm, for coefficients in one number field."""
+    first, second = _trimmed(first), _trimmed(second)
     while second:
         first, second = second, _divide(first, second)[1]
     return first
@@ -140,7 +142,7 @@ def _squarefree_parts(coefficients: Coefficients) -> list[list[Real]]:
     """Return squarefree polynomials whose product this is; the first holds every root."""
     parts = []
     while len(coefficients) > 1:
-        repeated = _gcd(coefficients, [rational(k) * each for k, each in enumerate(coefficients)][1:])
+        repeated = gcd(coefficients, [rational(k) * each for k, each in enumerate(coefficients)][1:])
         parts.append(_divide(coefficients, repeated)[0])
         coefficients = repeated
     return parts
@@ -148,5 +150,5 @@ def _squarefree_parts(coefficients: Coefficients) -> list[list[Real]]:
 
 def _split_symmetric(coefficients: Coefficients) -> list[tuple[list[Real], bool]]:
     """Split off the factor that holds the pairs of roots ±z, and with them every root on the imaginary axis."""
-    symmetric = _gcd(coefficients, [-each if k % 2 else each for k, each in enumerate(coefficients)])
+    symmetric = gcd(coefficients, [-each if k % 2 else each for k, each in enumerate(coefficients)])
     return [(list(symmetric), True), (_divide(coefficients, symmetric)[0], False)]

@@ -19,7 +19,7 @@ from epiproof.symbolic.rational import Ratio, Ring, coefficients_in, divisors_of
 from epiproof.symbolic.spectral import defining_equations
 
 Values = Mapping[Any, object]
-"""Names to numbers: strings in model syntax, integers, fractions, or floats, which mean the decimal that prints them."""
+"""Names to numbers: strings in model syntax, integers, fractions, or floats, read as the decimals that print them."""
 
 
 def read_values(values: Values | None, allowed: Collection[str]) -> dict[str, sp.Expr]:

@@ -34,7 +34,7 @@ _SAMPLES = 200
 class Crossing:
     at: Number
     kind: str
-    """"hopf", "fold", "branch" (a real root crosses zero), or "threshold" (an equilibrium leaves the positive states)."""
+    """One of "hopf", "fold", "branch" (a real root crosses zero) and "threshold" (a compartment reaches zero)."""
     frequency: Number
     direction: int
     """As the parameter rises: 1 if roots cross to the right or equilibria appear, -1 if the reverse."""
@@ -152,7 +152,9 @@ class _Curve:
                 )
 
     def crossings(self, start: fmpq, stop: fmpq) -> Iterator[Crossing]:
-        distinct = {str(f): f for each in self._critical_polynomials() if each != 0 for f, _ in each.factor()[1]}
+        distinct = {
+            str(f): f for each in self._critical_polynomials() if not each.is_zero() for f, _ in each.factor()[1]
+        }
         product = reduce(operator.mul, distinct.values(), fmpq_poly([1]))
         inside = [x for x in real_roots(product) if (x - rational(start)).sign() == 1 == (rational(stop) - x).sign()]
         fences = [_between(*pair) for pair in pairwise([rational(start), *inside, rational(stop)])]
@@ -202,7 +204,8 @@ class _Curve:
                 yield self._described(value, root, *change)
 
     def _described(self, value: Real, root: Real | None, kind: str, direction: int, becomes: str | None) -> Crossing:
-        family, state, frequency = self.family, dict[str, Number](), "0"
+        family, state = self.family, dict[str, Number]()
+        frequency: Number = "0"
         if root is not None:
             point = {self.name: value, self.unknown: root}
             with suppress(Undefined):

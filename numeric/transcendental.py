@@ -149,7 +149,7 @@ def _tail_sign(expression: sp.Expr, unknown: sp.Symbol, values: Mapping[str, "iv
     terms = sp.Add.make_args(sp.expand_mul(expression, deep=False))
     for power in {sp.S.Zero, *(term.as_powers_dict().get(unknown, sp.S.Zero) for term in terms)}:
         try:
-            total = sum(_extended(term / unknown**power, values) for term in terms)
+            total = iv.fsum(_extended(term / unknown**power, values) for term in terms)
         except (Undefined, ValueError, KeyError):
             continue
         if total.a > 0 or total.b < 0:

@@ -5,7 +5,7 @@ binomials. Circuits are priced in from the dual solution. The result is made exa
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import combinations
@@ -27,6 +27,8 @@ _MOST_COLUMNS = 30_000
 _ROUNDS = 12
 _PRICED_PER_ROUND = 150
 _MOST_WEIGHT = 64
+_solve: Callable[..., Any] = linprog
+"""SciPy's stubs do not know that it takes sparse matrices."""
 
 
 @dataclass(frozen=True)
@@ -134,7 +136,7 @@ class _Program:
         np.maximum.at(self.scales, j, np.abs(values))
         self.matrix = csc_array((values / self.scales[j], (i, j)), shape=(len(self.rows), len(columns)))
         costs = np.r_[np.zeros(len(columns)), np.where(self.bounds < 0, 1.0, 50.0)]
-        result = linprog(costs, hstack([self.matrix, -eye_array(len(self.rows))]), self.bounds)
+        result = _solve(costs, hstack([self.matrix, -eye_array(len(self.rows))]), self.bounds)
         self.deficit: float = math.inf if result.fun is None else result.fun
         duals = np.zeros(len(self.rows)) if result.fun is None else -result.ineqlin.marginals / self.units
         self.prices = dict(zip(self.rows, map(float, duals), strict=True))
@@ -145,7 +147,7 @@ class _Program:
         for room in (np.abs(self.bounds), np.zeros(height)):
             use = self.matrix.T @ (self.bounds > 0) if strict and not room.any() else np.full(count, 1e-6)
             limits = vstack([hstack([self.matrix, csc_array(room[:, None])]), csc_array([[0] * count + [1.0]])])
-            result = linprog(np.r_[np.abs(use) + 1e-6, -1.0], limits, np.r_[self.bounds, 0.01], method="highs-ds")
+            result = _solve(np.r_[np.abs(use) + 1e-6, -1.0], limits, np.r_[self.bounds, 0.01], method="highs-ds")
             if result.x is None:
                 continue
             used = [j for j in range(count) if result.x[j] > 1e-11]

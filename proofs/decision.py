@@ -2,19 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 
 from epiproof.numeric.evaluation import Point
+from epiproof.numeric.polynomial_systems import positive_solutions
 from epiproof.numeric.reals import Real, Undefined
 from epiproof.numeric.spot import Spot
-from epiproof.proofs import existence, moves, witnesses
+from epiproof.proofs import moves, witnesses
 from epiproof.proofs.checker import Rejected, check_counterexample, check_proof
+from epiproof.proofs.checker.algebra import corner_minors
 from epiproof.proofs.checker.certificate import check_example
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.rules import follow
-from epiproof.proofs.checker.syntax import Condition
+from epiproof.proofs.checker.syntax import NEGATIVE, ZERO, Condition
 from epiproof.proofs.checker.theorem import Theorem
+from epiproof.proofs.existence import Existence
 from epiproof.proofs.explanations import explain_proof
 from epiproof.proofs.findings import Finding, Verdict, Witness
 from epiproof.proofs.sampling import Sample, points
@@ -23,8 +26,12 @@ from epiproof.proofs.statements import Entry, statement, trusted_steps
 from epiproof.symbolic.claims import Claim, Comparison
 from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.errors import EpiproofError, UnsupportedError
+from epiproof.symbolic.printing import to_text
 
-TRIED = "parametrisations, coefficient signs, Pólya multipliers, AM-GM circuits, subdivision and a search for counterexamples"
+TRIED = (
+    "parametrisations, coefficient signs, Pólya multipliers, AM-GM circuits, subdivision "
+    "and a search for counterexamples"
+)
 ADVICE = "narrow the claim with conditions or --set, add assumptions, or check it on a grid"
 _LARGE_MODEL = 7
 
@@ -53,12 +60,15 @@ class Decision:
             self.entry["threshold"] = self._threshold()
         region, given = theorem.region(theorem.hypotheses), theorem.region(theorem.given)
         try:
+            if theorem.kind == "unique" and theorem.equilibrium == "endemic":
+                self.search.cover(self._with_state, self._hunt_saddles)
             for effort in EFFORTS:
                 self.search.effort = effort
                 steps = self._attempt(region)
                 if steps is not None:
                     return self._proved(steps, given)
-        except _Found as found:
+        except _Found as first:
+            found = self._polished(first)
             witness = witnesses.describe(self.derivation, self.claim, found.values)
             return self._finding(Verdict.REFUTED, "witness", "it fails at an exact point", found.entry, witness)
         raise UnsupportedError(f"tried {TRIED}; {ADVICE}")
@@ -106,15 +116,58 @@ class Decision:
             for sample in unstable_points(region, self.theorem.jacobian(region)):
                 self._refute_at(region, sample)
 
+    @cached_property
+    def _with_state(self) -> Region:
+        return self.theorem.region(self.theorem.given + self.theorem.state)
+
+    def _hunt_saddles(self, region: Region) -> Steps:
+        """Look for a second equilibrium where the first has a0 < 0, as the lower branch of a fold has."""
+        theorem, jacobian = self.theorem, self.theorem.jacobian(region)
+
+        def look_beside(piece: Region, sample: Sample) -> None:
+            values = self._values(piece, sample, theorem.given + theorem.state) or {}
+            for state in self._endemic_states(values) if values else ():
+                self._refute_with(values | {f"_{name}_other": size for name, size in state.items()})
+
+        a0 = corner_minors([[-entry for entry in row] for row in jacobian])(len(jacobian))
+        self.search.emptiness(region.assuming([(a0, NEGATIVE)]), look_beside)
+        return []
+
+    def _endemic_states(self, values: dict[str, Real]) -> list[dict[str, Real]]:
+        parameters = Point({name: values[name] for name in self.theorem.parameters})
+        with suppress(EpiproofError):
+            return Spot(self.derivation, parameters).endemic.points
+        return []
+
+    def _polished(self, found: _Found) -> _Found:
+        """Round the parameters of a counterexample to short numbers, if it stays one."""
+        theorem = self.theorem
+        tied = [fraction.numerator for fraction, signs in theorem.hypotheses if signs == ZERO]
+        unknowns = [name for name in found.values if name not in theorem.parameters]
+        is_large = len(theorem.compartments) >= _LARGE_MODEL
+        try:
+            for rounded in witnesses.roundings({name: found.values[name] for name in theorem.parameters}):
+                for values in (
+                    positive_solutions(tied, unknowns, rounded, quick=True).points if "steps" not in found.entry else ()
+                ):
+                    if not is_large or all(value.rational is not None for value in values.values()):
+                        self._refute_with(values)
+        except _Found as shorter:
+            return shorter
+        return found
+
     def _existence(self, region: Region) -> Steps | None:
-        search = self.search
-        if absorbing := next(moves.absorptions(region), None):
-            return search.follow(absorbing, lambda inner: search.cover(inner, self._existence))
-        steps = existence.construct(search, self.theorem, region)
+        reader = self.theorem.start.reader(*self.theorem.compartments, *self.theorem.parameters)
+        forces = [reader.expression(to_text(force)) for force in self.derivation.system.forces]
+        guess = None
+        if self.theorem.equilibrium == "disease_free":
+            with suppress(EpiproofError, Rejected):
+                guess = {name: reader.expression(to_text(size)) for name, size in self.derivation.disease_free.items()}
+        steps = Existence(self.search, self.theorem, forces, guess).construct(region)
         if steps is None:
             for sample in islice(points(region, thorough=True), 40):
                 self._refute_existence_at(region, sample)
-            return search.emptiness(region)
+            return self.search.emptiness(region)
         return steps
 
     def _values(self, region: Region, sample: Sample, conditions: list[Condition]) -> dict[str, Real] | None:
@@ -124,9 +177,12 @@ class Decision:
             return None
 
     def _refute_at(self, region: Region, sample: Sample) -> None:
-        values = self._values(region, sample, self.theorem.hypotheses)
-        for example in witnesses.example_steps(self.theorem.start, values) if values is not None else ():
-            self._offer(values or {}, {"example": example})
+        if (values := self._values(region, sample, self.theorem.hypotheses)) is not None:
+            self._refute_with(values)
+
+    def _refute_with(self, values: dict[str, Real]) -> None:
+        for example in witnesses.example_steps(self.theorem.start, values):
+            self._offer(values, {"example": example})
 
     def _offer(self, values: dict[str, Real], steps: Entry) -> None:
         with suppress(Rejected):
@@ -135,11 +191,8 @@ class Decision:
 
     def _refute_existence_at(self, region: Region, sample: Sample) -> None:
         theorem, values = self.theorem, self._values(region, sample, self.theorem.given)
-        if values is None:
+        if values is None or (theorem.equilibrium == "endemic" and self._endemic_states(values)):
             return
-        with suppress(EpiproofError):
-            if theorem.equilibrium == "endemic" and Spot(self.derivation, Point(values)).endemic.points:
-                return
         for example in witnesses.example_steps(theorem.start, values):
             with suppress(Rejected):
                 ends: list[Region] = []
@@ -153,7 +206,7 @@ class Decision:
         theorem = self.theorem
         options = [(given, theorem.given)]
         if theorem.kind in ("exists", "unique"):
-            options.insert(0, (theorem.region(theorem.given + theorem.state), theorem.given + theorem.state))
+            options.insert(0, (self._with_state, theorem.given + theorem.state))
         for self.search.effort in EFFORTS:
             for region, conditions in options:
                 try:

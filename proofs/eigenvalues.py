@@ -42,7 +42,7 @@ def unstable_points(region: Region, jacobian: Sequence[Sequence[Fraction]]) -> I
                 axis=1
             )
         shortfall = np.min([np.zeros(len(points)), *(bound.margin(points) for bound in bounds)], axis=0)
-        return np.where(shortfall < 0, shortfall - 1, cosines)
+        return np.asarray(np.where(shortfall < 0, shortfall - 1, cosines))
 
     def is_unstable(values: dict[str, fmpq]) -> bool:
         return lean(np.log([[float(values[name]) for name in names]]))[0] > _CLEARLY and satisfies(values, known)

@@ -64,11 +64,12 @@ def cut(region: Region) -> Split | None:
     for name, other in combinations(sorted(point), 2):
         if variable_signs(region, other) == POSITIVE or variable_signs(region, name) == POSITIVE:
             name, other = (name, other) if variable_signs(region, other) == POSITIVE else (other, name)
-            options += [(name, generator(ring, other) * ratio) for ratio in {1, _rounded(point[name] / point[other])}]
+            options += [
+                (name, generator(ring, other) * ratio) for ratio in {fmpq(1), _rounded(point[name] / point[other])}
+            ]
 
     def obstruction(polynomial: Polynomial) -> float:
-        rising = sum(each > 0 for each in polynomial.coeffs()) / max(1, len(polynomial))
-        return rising
+        return sum(each > 0 for each in polynomial.coeffs()) / max(1, len(polynomial))
 
     def cost(option: tuple[str, Polynomial]) -> float:
         name, bound = option

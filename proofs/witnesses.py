@@ -7,7 +7,7 @@ from contextlib import suppress
 from flint import ctx, fmpq_poly
 
 from epiproof.numeric.evaluation import Point, back_substitute
-from epiproof.numeric.reals import Algebraic, Field, Real, Undefined, to_fmpq, to_fraction
+from epiproof.numeric.reals import Algebraic, Field, Real, Undefined, rational, to_fmpq, to_fraction
 from epiproof.numeric.spot import Spot
 from epiproof.proofs.checker.algebra import Fraction
 from epiproof.proofs.checker.region import Region
@@ -67,9 +67,12 @@ def _composed(polynomial: fmpq_poly, value: Fraction) -> Fraction:
     return total
 
 
-def length(values: dict[str, Real]) -> int:
-    """Measure how hard a point is to read."""
-    return sum(100 if value.rational is None else len(str(value.rational)) for value in values.values())
+def roundings(parameters: dict[str, Real]) -> Iterator[dict[str, Real]]:
+    """Yield the parameters with the long ones rounded, shortest first."""
+    long = {name: value for name, value in parameters.items() if value.rational is None or len(str(value.rational)) > 6}
+    for digits in range(1, 5) if long else ():
+        short = {name: fractions.Fraction(value.decimal(digits) or 0) for name, value in long.items()}
+        yield parameters | {name: rational(to_fmpq(value)) for name, value in short.items()}
 
 
 def describe(derivation: Derivation, claim: Claim, values: dict[str, Real]) -> Witness:

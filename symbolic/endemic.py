@@ -14,6 +14,9 @@ from epiproof.symbolic.names import by_symbol
 from epiproof.symbolic.rational import Polynomial, Ratio, Ring, generator
 from epiproof.symbolic.system import System
 
+_SHORT = 30
+"""A parametrisation with no more terms than this is kept, if it solves for the fewest parameters."""
+
 
 @dataclass(frozen=True)
 class Endemic:
@@ -30,7 +33,7 @@ class Endemic:
 class Chart:
     """A parametrisation of the endemic equilibria, with the linearisation there as rational functions."""
 
-    def __init__(self, system: System, keep_free: Collection[str] = ()) -> None:
+    def __init__(self, system: System) -> None:
         self.system = system
         entries = [entry for row in system.jacobian for entry in row]
         names = [*system.parameters, *system.compartments]
@@ -41,7 +44,14 @@ class Chart:
         def reads_best(each: Elimination) -> tuple[int, ...]:
             return len(each.unclear), len(each.values.keys() & set(system.parameters)), each.size
 
-        self.elimination = eliminations(tops, set(names) - self.ring.hidden - set(keep_free), signs, rank=reads_best)[0]
+        unknowns = set(names) - self.ring.hidden
+        self.elimination = eliminations(tops, unknowns, signs, rank=reads_best)[0]
+        if self.elimination.size > _SHORT:
+            # Solving for more parameters reads less like a textbook, but can shrink the determinants a hundredfold.
+            smallest = eliminations(tops, unknowns, signs)[0]
+            flaws = [(len(each.equations), len(each.unclear)) for each in (smallest, self.elimination)]
+            if flaws[0] < flaws[1] or (flaws[0] == flaws[1] and 1.5 * smallest.size < self.elimination.size):
+                self.elimination = smallest
         if self.elimination.is_empty:
             raise UnsupportedError("there is no endemic equilibrium: the equations have no positive solution")
 

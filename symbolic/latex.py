@@ -91,7 +91,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
                 return str(self._print(factors[0]))
             return " ".join(rf"\left({self._print(x)}\right)" if x.is_Add else self._print(x) for x in factors) or "1"
 
-        return "-" * (number.p < 0) + (rf"\frac{{{joined(above)}}}{{{joined(below)}}}" if below else joined(above))
+        return "-" * bool(number.p < 0) + (rf"\frac{{{joined(above)}}}{{{joined(below)}}}" if below else joined(above))
 
     def _print_Integral(self, integral: sp.Integral) -> str:
         text = str(self._print(integral.function))

@@ -158,8 +158,8 @@ class _Closure:
                     net_loss = decay - sum(rates[row][column] for row in block)
                     if signs.of(net_loss.xreplace(by_symbol(self.totals)).xreplace(named)) != POSITIVE:
                         raise UnsupportedError(
-                            f"nothing shows that {to_text(sp.exp(-decay * AGE) * sp.Symbol(names[column]))} vanishes at "
-                            "infinite age; add a mortality, a decaying kernel, or an assumption that makes it so"
+                            f"nothing shows that {to_text(sp.exp(-decay * AGE) * sp.Symbol(names[column]))} vanishes "
+                            "at infinite age; add a mortality, a decaying kernel, or an assumption that makes it so"
                         )
 
     def _name(self, weights: list[Weight]) -> dict[Weight, tuple[str, sp.Expr]]:

@@ -40,4 +40,6 @@ def to_text(expression: sp.Expr) -> str:
     >>> to_text(sp.Max(sp.Symbol("lambda") ** 2, sp.E))
     'max(exp(1), lambda^2)'
     """
-    return str(_ModelSyntax().doprint(expression)).replace("**", "^")
+    # Sorting the terms of a very long sum takes longer than deriving it.
+    is_long = any(len(factor.as_base_exp()[0].args) > 1000 for factor in sp.Mul.make_args(expression))
+    return str(_ModelSyntax({"order": "none"} if is_long else {}).doprint(expression)).replace("**", "^")

@@ -1,7 +1,7 @@
 """Rational functions in FLINT, and their passage to and from SymPy, whose own polynomials are too slow."""
 
 from collections.abc import Iterable
-from functools import lru_cache, reduce
+from functools import cache, lru_cache, reduce
 
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -173,12 +173,9 @@ class Ring:
 
     def expanded(self, polynomial: Polynomial) -> sp.Expr:
         parts = list(self.meaning.values())
-        return sp.Add(
-            *(
-                sp.Mul(to_rational(c), *(part ** int(k) for part, k in zip(parts, powers, strict=False) if k))
-                for powers, c in polynomial.terms()
-            )
-        )
+        power = cache(lambda index, exponent: parts[index] ** exponent)
+        terms = ((to_rational(c), enumerate(map(int, powers))) for powers, c in polynomial.terms())
+        return sp.Add(*(sp.Mul(c, *(power(index, k) for index, k in powers if k)) for c, powers in terms))
 
     def expression(self, ratio: Ratio) -> sp.Expr:
         """Convert to SymPy, as a product of irreducible factors."""

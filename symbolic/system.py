@@ -7,9 +7,10 @@ import sympy as sp
 from flint import fmpq_mat
 
 from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.infections import flow_terms
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import TIME, by_symbol, unused_name
-from epiproof.symbolic.rational import Ring, compact, is_zero, to_rational
+from epiproof.symbolic.names import TIME, by_symbol, names_in, unused_name
+from epiproof.symbolic.rational import Ring, compact, is_rational, is_zero, to_rational
 from epiproof.symbolic.signs import POSITIVE, Signs
 
 
@@ -45,6 +46,19 @@ class System:
         ]
 
     @cached_property
+    def forces(self) -> list[sp.Expr]:
+        """The positive forces of infection. With one as the unknown, the equilibrium equations are often linear."""
+        model, signs, found = self.model, self.signs.given(self.compartments, ">"), []
+        for name in self.compartments:
+            losses = [-term / sp.Symbol(name) for term in flow_terms(model.equations[name], self.compartments)]
+            force = sp.Add(
+                *(loss for loss in losses if names_in([loss]) & set(model.infected) and signs.of(loss) == POSITIVE)
+            )
+            if force != 0 and name not in model.infected and is_rational(force):
+                found.append(force)
+        return found
+
+    @cached_property
     def jacobian(self) -> list[list[sp.Expr]]:
         """The derivatives along `states`, by the chain rule, so that entries may mention removed compartments."""
 
@@ -76,7 +90,7 @@ def autonomous_system(model: Model) -> System:
 def _conserved_sums(model: Model) -> dict[str, sp.Expr]:
     """Return a basis of the conserved sums with constant weights, each under a compartment that only it holds."""
     # The last compartments that are not infected come first, and so are the ones removed.
-    names = sorted(reversed(model.compartments), key=lambda name: name in model.infected)
+    names = sorted(model.compartments, key=lambda name: name not in model.infected)[::-1]
     ring = Ring(model.equations.values())
     try:
         rates = [ring.ratio(model.equations[name]) for name in names]

@@ -60,7 +60,7 @@ def _cached_exact(axis: Axis, index: int) -> fmpq:
 def _floats(axis: Axis, indices: range) -> Floats:
     step = (axis.stop - axis.start) / max(axis.count - 1, 1)
     scale = math.lcm(axis.start.denominator, step.denominator)
-    if not axis.is_log and max(abs(axis.start) + abs(step) * axis.count, 1) * scale < 2**53:
+    if not axis.is_log and (abs(axis.start) + abs(step) * axis.count + 1) * scale < 2**53:
         # Whole numbers of this size are exact as doubles, so only the division rounds.
         return (int(axis.start * scale) + int(step * scale) * np.arange(indices.start, indices.stop)) / scale
     values = map(axis.exact, indices)

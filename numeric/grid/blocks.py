@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from flint import arb, ctx
+from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 
 from epiproof.numeric.grid.axes import Axis, Block, Floats, row_floats, row_values
@@ -103,7 +103,7 @@ class Job:
             return [*row_values(self.axes, block.rows[rows[place]]), self.axes[-1].exact(block.columns[columns[place]])]
 
         if self.plan is not None:
-            fixed = {axis: to_fmpq(value) for axis, value in enumerate(point(0)) if axis != free}
+            fixed: dict[str | int, fmpq] = {axis: to_fmpq(value) for axis, value in enumerate(point(0)) if axis != free}
             line, axis = self._stages[1].on_line(fixed, free), self.axes[free]
             for name, stage in (("arb", line.in_balls), ("exact", line.exactly)):
                 if len(rows):
@@ -135,7 +135,8 @@ class Job:
         digits = self.digits
         needed = bits_for(digits or 16) - 16
         is_accurate = np.array([ball is None or ball.rel_accuracy_bits() >= needed for ball in balls])
-        usable = np.where(is_accurate, balls, None)
+        usable = balls.copy()
+        usable[~is_accurate] = None
         middles = np.array([np.nan if ball is None else float(ball) for ball in usable])
         results.low[place], results.high[place] = (middles + side * np.abs(middles) * 2.0**-51 for side in (-1, 1))
         if results.texts is not None and digits:

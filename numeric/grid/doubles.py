@@ -173,7 +173,8 @@ class Doubles:
 def _product(quantity: Quantity, factors: dict[int, _Reading]) -> tuple[Floats, Any]:
     """Return the value and its relative error. Multiplication keeps the sign whatever it rounds."""
     in_range = not quantity.constant or _SMALL < abs(quantity.constant) < _LARGE
-    value, error = np.array(float(quantity.constant) if in_range else np.nan), np.float64(4 * _ROUNDING)
+    value = np.array(float(quantity.constant) if in_range else np.nan)
+    error: Any = np.float64(4 * _ROUNDING)
     for index, power in sorted(quantity.powers, key=lambda pair: factors[pair[0]].value.size):
         raised = reduce(np.multiply, [factors[index].value] * abs(power))
         value = value * raised if power > 0 else value / raised

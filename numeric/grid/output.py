@@ -30,7 +30,11 @@ def encode(kind: str, job: Job, block: Block, results: Results) -> Encoded:
     if kind == ".csv":
         return {"rows": _csv_rows(job, block, results).encode()}
     middle = (results.low + results.high) / 2
-    arrays = {"status": results.status, "margin": middle, "margin_error": results.high - results.low}
+    arrays: dict[str, np.ndarray] = {
+        "status": results.status,
+        "margin": middle,
+        "margin_error": results.high - results.low,
+    }
     if results.texts is not None:
         arrays["margin_digits"] = results.texts.astype(_text_type(job))
     return {name: np.moveaxis(array, 0, -1).tobytes() for name, array in arrays.items()}

@@ -12,7 +12,7 @@ from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED,
 from epiproof.numeric.reals import Real, Undefined, accurate_ball
 from epiproof.numeric.settings import Settings, admissible_points, truth
 from epiproof.numeric.spot import Spot
-from epiproof.symbolic.claims import Claim, Comparison
+from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.errors import EpiproofError
 from epiproof.symbolic.matrices import stability_conditions
@@ -50,15 +50,15 @@ def _judge(spot: Spot, claim: Claim) -> Outcome:
     gate = {_holds(spot, each, None)[0] for each in claim.conditions if not mentions(each)}
     if gate - {True}:
         return NOT_APPLICABLE if False in gate else UNDECIDED, None
-    is_property = not isinstance(statement, Comparison)
-    if not any(map(mentions, claim.comparisons)) and (not is_property or statement.equilibrium != "endemic"):
+    subject = Property("compare", "") if isinstance(statement, Comparison) else statement
+    if not any(map(mentions, claim.comparisons)) and subject.equilibrium != "endemic":
         return _at_state(spot, claim, None)
     states, is_complete = spot.endemic.points, spot.endemic.gap is None
-    if is_property and statement.kind not in ("stable", "unstable"):
-        is_exceeded = len(states) > (statement.kind == "unique")
+    if subject.kind in ("exists", "not exists", "unique"):
+        is_exceeded = len(states) > (subject.kind == "unique")
         if not (is_exceeded or is_complete):
             return UNDECIDED, None
-        return HOLDS if is_exceeded == (statement.kind == "exists") else FAILS, None
+        return HOLDS if is_exceeded == (subject.kind == "exists") else FAILS, None
     outcomes = [_at_state(spot, claim, state) for state in states]
     margins = [value for _, value in outcomes if value is not None]
     status = max([NOT_APPLICABLE if is_complete else UNDECIDED, *(status for status, _ in outcomes)])

@@ -1,4 +1,4 @@
-"""The second and third stages, for points on one grid line: Arb balls, then exact numbers. Both give their values as balls."""
+"""The second and third stages, on one grid line: Arb balls, then exact numbers. Both give their values as balls."""
 
 from collections.abc import Callable, Sequence
 from functools import reduce
@@ -21,13 +21,13 @@ def _array(items: Sequence[object]) -> Balls:
     return np.fromiter(items, dtype=object, count=len(items))
 
 
-class _Lazy(dict[int, Any]):
+class _Lazy(dict[Any, Any]):
     """Computes an entry when it is first read."""
 
-    def __init__(self, compute: Callable[[int], Any]) -> None:
+    def __init__(self, compute: Callable[[Any], Any]) -> None:
         self.compute = compute
 
-    def __missing__(self, key: int) -> Any:
+    def __missing__(self, key: object) -> Any:
         self[key] = self.compute(key)
         return self[key]
 
@@ -39,7 +39,7 @@ class Precise:
         every = (*plan.polynomials, *filter(None, [plan.equation]))
         self._polynomials = [ring.from_dict({powers: to_fmpq(value) for powers, value in terms}) for terms in every]
 
-    def on_line(self, fixed: dict[int, fmpq], free: int) -> "Line":
+    def on_line(self, fixed: dict[str | int, fmpq], free: int) -> "Line":
         """Fix every axis but one, by position."""
 
         def restricted(index: int) -> list[fmpq_poly]:
@@ -77,7 +77,7 @@ class Line:
 
             def value(index: int) -> Balls:
                 if known is not None and not plan.at_roots[index]:
-                    return known.values[index]
+                    return np.asarray(known.values[index])
                 return np.broadcast_to(_ball_product(plan.quantities[index], powers), y.shape)
 
             def code(index: int) -> Codes | int:
@@ -137,7 +137,7 @@ class Line:
 
 
 def _power(powers: dict[Any, Balls], index: int, exponent: int) -> Balls:
-    return powers[index, exponent // 2] * powers[index, exponent - exponent // 2]
+    return np.asarray(powers[index, exponent // 2] * powers[index, exponent - exponent // 2])
 
 
 def _ball_product(quantity: Quantity, powers: dict[Any, Balls]) -> Balls:

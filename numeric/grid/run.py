@@ -29,6 +29,7 @@ from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import names_in
 
 _MARGIN_DIGITS = 12
+_COUNTS = [Property(kind, "endemic") for kind in ("exists", "not exists", "unique")]
 
 
 @dataclass(frozen=True)
@@ -129,9 +130,9 @@ def _job(
     claims = [derivation.read_claim(text) for text in texts or model.claims or ["stable(endemic)"]]
     for claim in claims:
         subject = claim.statement
-        if isinstance(subject, Property) and not subject.kind.endswith("stable"):
-            if subject.equilibrium != "endemic" or subject.kind in ("forward", "backward"):
-                raise UnsupportedError(f"{claim}: a grid cannot check this statement; use prove")
+        is_count = isinstance(subject, Property) and not subject.kind.endswith("stable")
+        if is_count and subject not in _COUNTS:
+            raise UnsupportedError(f"{claim}: a grid cannot check this statement; use prove")
     sides = [
         derivation.expand(side) for claim in claims for each in claim.comparisons for side in (each.left, each.right)
     ]
@@ -144,7 +145,7 @@ def _job(
 class _Summary:
     first: int
     """The number of the block's first point."""
-    counts: "np.ndarray[Any, Any]"
+    counts: np.ndarray
     """By claim, then for all claims together; and by status."""
     smallest: list[tuple[float, int]]
     failures: list[int | None]
@@ -162,7 +163,7 @@ class _Task:
     def __call__(self, block: Block) -> _Summary:
         results = self.job.run(block)
         first = block.rows.start * self.job.axes[-1].count + block.columns.start
-        status, high = (each.reshape(len(each), -1) for each in (results.status, results.high))
+        status, high = results.status.reshape(-1, block.size), results.high.reshape(-1, block.size)
         rows = (*status, status.max(axis=0))
         counts = np.array([[np.count_nonzero(row == code) for code in range(len(STATUS_NAMES))] for row in rows])
         least = [float(np.fmin.reduce(row)) for row in high]

@@ -128,8 +128,8 @@ class Theorem:
         size, minor = len(infected), corner_minors(v)
         for i, j in product(range(size), repeat=2):
             self.threshold += [(f[i][j], NONNEGATIVE), (minor(i + 1), POSITIVE) if i == j else (-v[i][j], NONNEGATIVE)]
-        pencil = corner_minors([[z * v[i][j] - f[i][j] for j in range(size)] for i in range(size)])(size)
-        coefficients = monic(_Z, pencil.numerator)
+        pencil = corner_minors([[z * v[i][j] - f[i][j] for j in range(size)] for i in range(size)])
+        coefficients = monic(_Z, pencil(size).numerator)
         while len(coefficients) > 2 and not coefficients[0]:
             coefficients.pop(0)
         # No root lies right of the spectral radius, so no derivative is negative there; and no other root has that.
@@ -139,6 +139,8 @@ class Theorem:
         for _ in coefficients[2:]:
             polynomial = polynomial.derivative("R0")
             self._r0.append((polynomial, NONNEGATIVE))
+        if any(coefficients[1:-1]):  # z·V - F is an M-matrix beyond R0, so its minors are not negative at R0.
+            self._r0 += [(pencil(k).substituted([(_Z, r0)]), NONNEGATIVE) for k in range(1, size)]
 
     def _read_claim(self, conditions: list[str], statement: str) -> None:
         names = [*self.compartments, *self.parameters, *self._derived, *["R0"] * self._has_r0]

@@ -56,7 +56,7 @@ def build() -> ep.Paper:
     )
     paper.text(
         r"This appendix follows T.~Kuniya, \emph{Mathematics} 6(9):147, 2018, and its correction; numbers in brackets "
-        r"are that paper's. Every formula here is computed from system (1). The criterion $\Delta > 0$, which the paper "
+        r"are its own. Every formula here is computed from system (1). The criterion $\Delta > 0$, which the paper "
         r"checks numerically and does not prove, holds for all $k, \gamma > 0$ and $\mathcal{R}_0 > 1$."
     )
     model = ep.load_model("kuniya2018")
@@ -73,7 +73,8 @@ def reduction(paper: ep.Paper, model: ep.Model) -> None:
     paper.text(r"With any mortality $\mu(a)$, system (1) and its kernel (3) are")
     paper.show(model, "equations", "normalisation", "moments", "ode")
     paper.text(
-        r"This is system (9). The middle lines of (7) and (8) omit a factor $\beta$ from the term in $k$; their results stand."
+        r"This is system (9). The middle lines of (7) and (8) omit a factor $\beta$ from the term in $k$; "
+        "their results stand."
     )
 
     shares, kernel = derived.reduction.flows, derived.reduction.moments[-1].weight
@@ -213,7 +214,7 @@ def with_kernel(power: int) -> ep.Model:
 
 
 def least_unstable_ratio(model: ep.Model) -> sp.Float:
-    """Return the γ/k at which Δ first has a positive root Λ. It is a double root there, so a root of the discriminant."""
+    """Return the γ/k at which Δ first has a positive root Λ. That root is double, so the discriminant vanishes."""
     delta = max(sp.Mul.make_args(ep.derive(model).hurwitz["Delta"]), key=sp.count_ops).subs(sp.Symbol("k"), 1)
     discriminant = fmpq_mpoly(str(delta).replace("**", "^"), fmpq_mpoly_ctx.get(("Lambda", "gamma"))).discriminant(
         "Lambda"
@@ -252,10 +253,11 @@ def other_kernels(paper: ep.Paper) -> None:
         "Section 5", "At γ = 52 and R0 = 1.2 it keeps oscillating", late.max() > 2 * late.min(), "one simulation"
     )
     paper.text(
-        r"The paper asks which other kernels reduce to ODEs. Every $\beta a^n e^{-ka}$ does, to $2n + 2$ equations. "
-        r"The endemic equilibrium is always stable for $n = 0$ and $n = 1$, but can be unstable for $n = 2, 3, 4$ and $5$. "
-        rf"For $n = 2$ it is unique, and instability needs $\gamma/k > {ratio.evalf(18)}$, a root of the discriminant of "
-        rf"$\Delta$ in $\Lambda$. At $k = {K}$ and $\gamma = 52$ it is unstable between two Hopf points:"
+        r"The paper asks which other kernels reduce to ODEs. Every $\beta a^n e^{-ka}$ does. "
+        r"The endemic equilibrium is always stable for $n = 0, 1$, but can be unstable for $n = 2, 3, 4, 5$. "
+        rf"For $n = 2$ it is unique, and instability needs $\gamma/k > {ratio.evalf(18)}$, a root of the "
+        rf"discriminant of $\Delta$ in $\Lambda$. At $k = {K}$ and $\gamma = 52$ it is unstable "
+        r"between two Hopf points:"
         rf"\[{first} < \mathcal{{R}}_0 < {last}\]"
     )
 
@@ -264,8 +266,7 @@ def other_kernels(paper: ep.Paper) -> None:
     stability_map = ep.grid(
         model, vary={"gamma": "1:365:200:log", "R0": "1.001:100000:200:log"}, values={"k": K}, cells=200
     )
-    ep.plot(stability_map, ax=left).set_title("(a)")
-    left.legend(left.get_legend().get_patches(), ["stable", "unstable"], loc="upper left")
+    ep.plot(stability_map, ax=left).set_title("(a) stable(endemic)")
     left.axvline(float(ratio) * float(K), color="white", linestyle=":")
     ep.plot(run, "Lambda", ax=right).set_title("(b)")
     caption = (

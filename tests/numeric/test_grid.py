@@ -1,0 +1,174 @@
+import csv
+import itertools
+import random
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import epiproof as ep
+from epiproof.numeric.grid import run
+from epiproof.numeric.grid.axes import Block
+from epiproof.numeric.grid.pointwise import judge_point
+
+KUNIYA = ep.load_model("kuniya")
+VACCINE = {"mu": 0.01, "theta": 0.01, "phi": 0.5, "c": 1}
+
+
+def counts(found):
+    return found.holds, found.fails, found.undecided, found.not_applicable
+
+
+def test_the_threshold_line_is_not_applicable_and_the_smallest_margin_is_found():
+    found = ep.grid(KUNIYA, "Delta > 0", vary={"gamma": "1/50:365:600", "R0": "1:50:1000"}, values={"k": 0.4}, jobs=2)
+    assert counts(found) == (599_400, 0, 0, 600)
+    assert found.settled_by["doubles"] == 599_400
+    [claim] = found.claims
+    assert claim.smallest_margin_at == {"gamma": "1/50", "R0": "1048/999"}
+    assert (
+        claim.smallest_margin == ep.evaluate(KUNIYA, {"k": 0.4, **claim.smallest_margin_at}, digits=12).endemic[0].Delta
+    )
+
+
+def test_each_stage_takes_only_what_the_last_could_not_tell():
+    def stages(span):
+        found = ep.grid(KUNIYA, "a0 > 0", vary={"R0": f"{span}:3"}, values={"k": 0.4, "gamma": 365})
+        return counts(found), {name: count for name, count in found.settled_by.items() if count}
+
+    assert stages("1.1:2") == ((3, 0, 0, 0), {"doubles": 3})
+    assert stages("1 + 1e-20:1 + 3e-20") == ((3, 0, 0, 0), {"arb": 3})
+    assert stages("1 - 1e-90:1 + 1e-90") == ((1, 0, 0, 2), {"exact": 3})
+
+
+CASES = [
+    (
+        "kuniya",
+        ["Delta > 100", "Lambda <= 1/4 if gamma > 1", "beta > gamma"],
+        {"gamma": "0:4:9", "R0": "0:3:7"},
+        {"k": 0.4},
+    ),
+    ("kuniya_n2", ["stable(endemic)", "unstable(endemic)"], {"gamma": "1:99:6:log", "R0": "1:1e4:6:log"}, {"k": 0.4}),
+    (
+        "sis_vaccination",
+        ["stable(endemic)", "unique(endemic)", "exists(endemic) if R0 < 1"],
+        {"beta": "1:10:10", "sigma": "0:1:11"},
+        VACCINE,
+    ),
+    (
+        "ross_macdonald",
+        ["stable(disease_free) if R0 <= 1", "not exists(endemic)", "x == y"],
+        {"m": "1:3:3", "a": "1/2:2:4", "r": "1:4:4"},
+        {"b": 1, "c": 1, "g": 1},
+    ),
+    (
+        "sirs_closed",
+        ["stable(endemic)", "a0 != 1"],
+        {"N": "-1:3:9", "beta": "1e-200:1e200:3:log"},
+        {"gamma": 1, "omega": 1},
+    ),
+    (
+        "tb_reinfection",
+        ["stable(endemic)"],
+        {"beta": "100:1e4:6:log", "p": "1:2:2"},
+        {"Lambda": 120, "d": 10, "k": 0.2, "mu": 5, "r": 210, "sigma": 3},
+    ),
+]
+
+
+@pytest.mark.parametrize(("name", "claims", "vary", "values"), CASES, ids=[case[0] for case in CASES])
+@pytest.mark.parametrize("digits", [None, 30])
+def test_every_point_agrees_with_a_spot_check(name, claims, vary, values, digits):
+    model = ep.load_model(name)
+    job = run._job(model, tuple(claims), vary, values, None, digits)
+    assert job.plan is not None
+    cells = ep.grid(model, *claims, vary=vary, values=values, cells=100, digits=digits).cells
+    assert len(set(cells.status.ravel())) > 1
+    for index in itertools.product(*(range(axis.count) for axis in job.axes)):
+        at = {axis.name: axis.exact(each) for axis, each in zip(job.axes, index, strict=True)}
+        for claim, (status, margin) in enumerate(judge_point(ep.derive(model), job.claims, job.settings, at)):
+            assert cells.status[claim][index] == status, (claims[claim], at)
+            if margin is not None and 1e-200 < abs(margin) < 1e200:
+                assert cells.margin[claim][index] == pytest.approx(float(margin), rel=1e-6, abs=0)
+
+
+def test_double_bounds_contain_the_exact_value_despite_cancellation():
+    chance, model = random.Random(7), ep.Model({"x": "p*q - x"}, infected=[], assume=["q > -9"])
+    for _ in range(15):
+        power, shift = chance.randint(2, 9), chance.choice(["0", "1e-13", "-1e-9"])
+        left = f"{ep.parse(f'(p - q - 1/3)^{power}').expand()} + {shift}"
+        job = run._job(model, (f"{left} > 0",), {"p": "1/3:4/3:10", "q": "-1/9:8/9:10"}, {}, None, None)
+        results = job.run(Block(range(10), range(10)))
+        for i, j in itertools.product(range(10), repeat=2):
+            exact = (job.axes[0].exact(i) - job.axes[1].exact(j) - Fraction(1, 3)) ** power + Fraction(shift)
+            assert Fraction(results.low[0, i, j]) <= exact <= Fraction(results.high[0, i, j])
+            assert results.status[0, i, j] == (1 if exact > 0 else 3)
+        assert results.settled_by["doubles"] > 50
+
+
+def test_a_model_that_is_not_rational_goes_point_by_point():
+    model = ep.Model({"S": "1 - S - b*S*I*exp(-I)", "I": "b*S*I*exp(-I) - I"}, infected=["I"])
+    found = ep.grid(model, vary={"b": "1/4:9/4:5"})
+    assert (counts(found), found.settled_by["spot_check"]) == ((3, 0, 0, 2), 5)
+
+
+def test_a_grid_never_loads_the_prover():
+    import subprocess
+    import sys
+
+    script = (
+        "import sys, epiproof as ep; ep.grid(ep.load_model('kuniya'), vary={'R0': '1:2:3'}, values={'k': 1, 'gamma': 1});"
+        "print([name for name in sys.modules if name.startswith('epiproof.proofs')])"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
+def test_files_hold_the_same_results_with_right_digits(tmp_path):
+    options = {"vary": {"gamma": "1:52:3", "R0": "1:2.5:1501"}, "values": {"k": 0.4}}
+    ep.grid(KUNIYA, "Delta > 0", "a0 > 1", **options, out=tmp_path / "g.csv")
+    ep.grid(KUNIYA, "Delta > 0", "a0 > 1", **options, out=tmp_path / "g.npz", digits=50, jobs=2)
+    with (tmp_path / "g.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    with np.load(tmp_path / "g.npz") as saved:
+        assert (saved["format"], saved["status"].shape, saved["axis_gamma"].tolist()) == (
+            1,
+            (3, 1501, 2),
+            [1, 26.5, 52],
+        )
+        assert [row["status: a0 > 1"] for row in rows] == saved["status_names"][
+            saved["status"][..., 1].ravel()
+        ].tolist()
+        exact = saved["margin_digits"][..., 0].ravel().astype(str)
+    assert exact[-1] == ep.evaluate(KUNIYA, {"k": 0.4, "gamma": 52, "R0": 2.5}, digits=50).endemic[0].Delta
+    for row, text in zip(rows, exact, strict=True):
+        shown = row["margin: Delta > 0"]
+        assert bool(shown) == bool(text)
+        assert not shown or abs(Fraction(shown) - Fraction(text)) <= Fraction(10) ** -len(shown.partition(".")[2])
+
+
+def test_a_failed_run_leaves_the_earlier_file_whole(tmp_path):
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    (tmp_path / "g.npz").write_text("earlier")
+    with pytest.raises(KeyboardInterrupt):
+        ep.grid(
+            KUNIYA, vary={"R0": "1:2:999999"}, values={"k": 1, "gamma": 1}, out=tmp_path / "g.npz", progress=interrupt
+        )
+    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("g.npz", "earlier")]
+
+
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ({"R0": "1:2"}, "START:STOP:COUNT"),
+        ({"R0": "1:2:2.5"}, "START:STOP:COUNT"),
+        ({"R0": "0:2:5:log"}, "positive ends"),
+        ({"R0": "1:2:1"}, "two points"),
+        ({"Ro": "1:2:5"}, "unknown parameter 'Ro'"),
+        ({"k": "1:2:5"}, "both set and varied"),
+        ({"R0": "1:2:1e13"}, "limit"),
+    ],
+)
+def test_bad_axes(vary, message):
+    with pytest.raises(ep.InputError, match=message):
+        ep.grid(KUNIYA, vary=vary, values={"k": 1, "gamma": 1})
