@@ -17,6 +17,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy -p epiproof
 
 benchmarks: $(VENV)/installed
+	$(INSTALL) '.[benchmarks]'
 	$(BIN)/python benchmarks/run.py
 
 clean:

@@ -1,4 +1,4 @@
-"""SymPy expressions as functions on Arb balls. A value outside a function's domain comes out as a NaN ball."""
+"""SymPy expressions as functions on Arb balls. Where no bound is known, the ball is NaN."""
 
 import operator
 from collections.abc import Callable, Mapping, Sequence
@@ -26,7 +26,7 @@ _UNARY: dict[type, Callable[[arb], arb]] = {
 
 
 def enclose(expressions: Sequence[sp.Expr], values: Mapping[str, arb]) -> list[arb]:
-    """Return balls that hold the expressions' values at every point of the given balls."""
+    """Return balls that hold the expressions' values at every point of the given balls where they are defined."""
     known: dict[sp.Expr, arb] = {}
 
     def value(node: sp.Expr) -> arb:
@@ -43,12 +43,12 @@ def enclose(expressions: Sequence[sp.Expr], values: Mapping[str, arb]) -> list[a
             return reduce(_FOLDS[node.func], map(value, node.args))
         if node.func in _UNARY:
             return _UNARY[node.func](value(node.args[0]))
+        if node.is_Pow and node.exp.is_Integer:
+            return integer_power(value(node.base), int(node.exp))
         if node.is_Pow:
-            return (
-                integer_power(value(node.base), int(node.exp))
-                if node.exp.is_Integer
-                else value(node.base) ** value(node.exp)
-            )
+            base, exponent = value(node.base), value(node.exp)
+            is_at_edge = base.is_finite() and base.contains(0) and exponent > 0
+            return (base.abs_upper() ** exponent).union(arb(0)) if is_at_edge else base**exponent
         if node in (sp.E, sp.pi):
             return arb.const_e() if node == sp.E else arb.pi()
         raise UnsupportedError(f"cannot enclose {to_text(node)}")

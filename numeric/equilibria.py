@@ -40,7 +40,8 @@ def endemic_states(system: System, parameters: Point) -> Solutions:
 
 
 def _solved(system: System, rates: list[sp.Expr], parameters: Point) -> Solutions:
-    names = list(system.compartments)
+    # With an infected compartment as the last unknown, the disease-free state lies at 0, out of the search's way.
+    names = sorted(system.compartments, key=lambda name: name not in system.model.infected)
     if all(map(is_rational, rates)):
         found = positive_roots(rates, names, parameters, quick=True)
         for force in system.forces if found.gap else ():
@@ -60,7 +61,7 @@ def with_rationals(expression: sp.Expr, point: Point) -> sp.Expr:
 
 
 def positive_roots(equations: list[sp.Expr], unknowns: list[str], known: Point, *, quick: bool = False) -> Solutions:
-    """Solve equations of any form. Where an equation divides, the caller checks that the divisors are not zero."""
+    """Solve equations of any form, leaving the first unknown to the last. The caller checks any divisors."""
     ring = Ring(equations, unknowns)
     varying = [name for name, part in ring.opaque.items() if names_in([part]) & set(unknowns)]
     constants = {name: known(part) for name, part in ring.meaning.items() if name not in (*unknowns, *varying)}
@@ -71,13 +72,14 @@ def positive_roots(equations: list[sp.Expr], unknowns: list[str], known: Point, 
     signs = Signs(()).given(unknowns, ">").in_ring(ring)
     signs.ranges |= {name: tight_range(value) for name, value in constants.items()}
 
-    def functions_first(each: Elimination) -> tuple[int, ...]:
-        return len(set(varying) - each.values.keys()), each.size
+    def preference(each: Elimination) -> tuple[int, ...]:
+        is_tangled = any(each.values[name].variables & set(varying) for name in unknowns if name in each.values)
+        return is_tangled, unknowns[0] in each.values, each.size
 
     # Solving for a function's own value, as if it were free, lets the compartments inside it be solved for too.
-    options = [eliminations(tops, set(unknowns) - ring.hidden, signs, width=4)[0]]
-    freed = eliminations(tops, [*unknowns, *varying], signs, rank=functions_first, width=8)
-    options += [each for each in freed if each.is_empty or each.values.keys() >= set(varying)]
+    freed = eliminations(tops, [*unknowns, *varying], signs, rank=preference, width=12)
+    options = [each for each in freed if each.is_empty or not preference(each)[0]]
+    options.append(eliminations(tops, set(unknowns) - ring.hidden, signs, width=4)[0])
     best = max(options, key=lambda each: (each.is_empty, len(each.values.keys() & set(unknowns))))
     return Solutions() if best.is_empty else _enclosed(best, ring, unknowns, known)
 

@@ -93,7 +93,7 @@ def polynomial_at(polynomial: Polynomial, values: Mapping[str, Real]) -> Real:
     names = variables_of(polynomial)
     exact: dict[str | int, fmpq] = {name: value for name in names if (value := values[name].rational) is not None}
     polynomial, rest = polynomial.subs(exact), sorted(names - exact.keys())
-    if not rest:
+    if not rest or polynomial.is_zero():
         return rational(polynomial.leading_coefficient() if not polynomial.is_zero() else fmpq(0))
     coefficients = [polynomial_at(each, values) for each in coefficients_in(polynomial, rest[0])]
     return reduce(lambda total, each: total * values[rest[0]] + each, reversed(coefficients))

@@ -171,6 +171,9 @@ def _extended(node: sp.Expr, values: Mapping[str, "iv.mpf"]) -> "iv.mpf":
         return sum(parts)
     if node.is_Mul:
         return iv.fprod(parts)
+    if isinstance(node, sp.Max | sp.Min):
+        pick = max if isinstance(node, sp.Max) else min
+        return iv.mpf([pick(part.a for part in parts), pick(part.b for part in parts)])
     if isinstance(node, sp.exp) or node == sp.E:
         return iv.exp(parts[0] if parts else 1)
     if node.is_Pow and node.exp.is_Integer:

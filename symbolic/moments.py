@@ -74,14 +74,14 @@ class _Closure:
         self.model, self.normalisation = model, normalise(model)
         self.pde = self.normalisation.model if self.normalisation else model
         self.signs = Signs(model.region)
-        self.placeholders: dict[Weight, sp.Dummy] = {}
+        self.placeholders: dict[Weight, sp.Symbol] = {}
         self.totals = {name: self._in_moments(self.pde.let[name]) for name in totals(self.pde)}
         self.flows = {name: self._in_moments(rate) for name, rate in local_equations(self.pde).items()}
         self.inflows = {name: self._in_moments(value) for name, value in age_structure(self.pde).boundary.items()}
 
     def _moment(self, weight: Weight) -> sp.Expr:
         if weight.compartment:
-            return self.placeholders.setdefault(weight, sp.Dummy())
+            return self.placeholders.setdefault(weight, sp.Symbol(f"_moment{len(self.placeholders)}"))
         if self.signs.of(weight.decay) != POSITIVE:
             raise UnsupportedError(f"the integral of {to_text(weight.at(AGE))} over all ages may be infinite")
         return sp.factorial(weight.order) / weight.decay ** (weight.order + 1)
@@ -148,7 +148,6 @@ class _Closure:
         it passes to the group.
         """
         signs = self.signs.given([each.name for each in self.placeholders.values()], ">=")
-        named = {each: sp.Symbol(each.name) for each in self.placeholders.values()}
         for decay in {weight.decay for weight in weights}:
             names = sorted({weight.compartment for weight in weights if weight.decay == decay})
             terms = [self._flow_terms(name) for name in names]
@@ -156,7 +155,7 @@ class _Closure:
             for block in irreducible_blocks(rates):
                 for column in block:
                     net_loss = decay - sum(rates[row][column] for row in block)
-                    if signs.of(net_loss.xreplace(by_symbol(self.totals)).xreplace(named)) != POSITIVE:
+                    if signs.of(net_loss.xreplace(by_symbol(self.totals))) != POSITIVE:
                         raise UnsupportedError(
                             f"nothing shows that {to_text(sp.exp(-decay * AGE) * sp.Symbol(names[column]))} vanishes "
                             "at infinite age; add a mortality, a decaying kernel, or an assumption that makes it so"
@@ -169,7 +168,7 @@ class _Closure:
             needed = self._needed(value)
             if len(needed) == 1 and needed[0] in weights and needed[0] not in named:
                 scale = value / self.placeholders[needed[0]]
-                if not scale.atoms(sp.Dummy) and self.signs.of(scale) == POSITIVE:
+                if not self._needed(scale) and self.signs.of(scale) == POSITIVE:
                     named[needed[0]] = name, scale
         for weight in weights:
             taken = {*self.model.names, *(name for name, _ in named.values())}
@@ -191,7 +190,8 @@ class _Closure:
             for weight, (name, scale) in names.items()
         )
         let = {name: value.xreplace(symbols) for name, value in self.totals.items()}
-        let = {name: value for name, value in let.items() if value != sp.Symbol(name) and not value.atoms(sp.Dummy)}
+        unused = self.placeholders.values()
+        let = {name: value for name, value in let.items() if value != sp.Symbol(name) and not value.has(*unused)}
         equations = {moment.name: _collected(moment) for moment in moments}
         parameters = names_in([*equations.values(), *let.values()]) & set(self.model.parameters)
         constants = {name: value for name, value in self.model.let.items() if names_in([value]) <= parameters}

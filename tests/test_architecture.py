@@ -1,7 +1,6 @@
 import ast
 import doctest
 import importlib
-import pkgutil
 import re
 import shutil
 import subprocess
@@ -70,7 +69,8 @@ def test_every_public_name_exists():
 
 
 def test_docstring_examples():
-    names = [each.name for each in pkgutil.walk_packages(epiproof.__path__, "epiproof.")]
+    paths = [path.relative_to(ROOT) for layer in LAYERS for path in (ROOT / layer).rglob("[!_]*.py")]
+    names = [".".join(["epiproof", *path.with_suffix("").parts]).replace(".app", "") for path in paths]
     results = [doctest.testmod(importlib.import_module(name)) for name in ["epiproof", *names]]
     assert sum(each.attempted for each in results) > 25
     assert sum(each.failed for each in results) == 0

@@ -66,7 +66,7 @@ class Job:
             self._in_doubles(self.plan, block, results)
         is_open = (results.status == UNDECIDED).any(axis=0)
         results.settled_by["doubles"] = block.size - int(is_open.sum())
-        with ctx.workprec(bits_for(self.digits or 24) + _GUARD_BITS):
+        with ctx.workprec(bits_for(self.digits or 40) + _GUARD_BITS):
             for free, rows, columns in self._lines(block, is_open):
                 self._finish_line(block, free, rows, columns, results)
         return results

@@ -84,19 +84,20 @@ class _OnTile:
 
     def at(self, unknown: Any, size: Any, spread: Any = 0.0) -> tuple[Any, Floats, float]:
         """Return the value, a bound on its error if the unknown is within `spread`·`size`, and the underflow in it."""
-        value, bound = self.coefficients[:, -1]
+        value, varying = self.coefficients[0, -1], self.coefficients[1, -1] if self.degree else 0.0
         if self.degree:
-            value, bound = value * unknown, bound * size
-            for power in range(self.degree - 1, -1, -1):
+            value, varying = value * unknown, varying * size
+            for power in range(self.degree - 1, 0, -1):
                 value += self.coefficients[0, power]
-                bound += self.coefficients[1, power]
-                if power:
-                    value *= unknown
-                    bound *= size
+                varying += self.coefficients[1, power]
+                value *= unknown
+                varying *= size
+            value += self.coefficients[0, 0]
         largest = np.fmax.reduce(size, axis=None, initial=1.0) if self.degree else 1.0
         floor = _UNDERFLOW * (self.growth * largest**self.degree)
-        error = bound * (self.polynomial.relative_error + 1.1 * self.degree * spread)
-        error += floor
+        error = self.coefficients[1, 0] * self.polynomial.relative_error + floor
+        if self.degree:
+            error = error + varying * (self.polynomial.relative_error + 1.1 * self.degree * spread)
         return value, error, floor
 
     def reading(self, root: Floats | None = None, spread: Floats | float = 0.0) -> _Reading:

@@ -120,6 +120,7 @@ class Theorem:
         reader = self._reader([*self.compartments, *self.parameters])
         new = [reader.expression(texts[name]) for name in infected]
         self.threshold += [(fraction.substituted(self._disease_free), signs) for fraction, signs in reader.domain]
+        require(not any(gain.substituted(self._disease_free) for gain in new), "new infections arise from none")
         other = [gain - self._rates[name] for name, gain in zip(infected, new, strict=True)]
         f, v = (
             [[r.derivative(x).substituted(self._disease_free) for x in infected] for r in rs] for rs in (new, other)

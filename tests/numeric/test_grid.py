@@ -1,6 +1,7 @@
 import csv
 import itertools
 import random
+from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
@@ -116,7 +117,8 @@ def test_a_grid_never_loads_the_prover():
     import sys
 
     script = (
-        "import sys, epiproof as ep; ep.grid(ep.load_model('kuniya'), vary={'R0': '1:2:3'}, values={'k': 1, 'gamma': 1});"
+        "import sys, epiproof as ep;"
+        "ep.grid(ep.load_model('kuniya'), vary={'R0': '1:2:3'}, values={'k': 1, 'gamma': 1});"
         "print([name for name in sys.modules if name.startswith('epiproof.proofs')])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
@@ -142,7 +144,7 @@ def test_files_hold_the_same_results_with_right_digits(tmp_path):
     for row, text in zip(rows, exact, strict=True):
         shown = row["margin: Delta > 0"]
         assert bool(shown) == bool(text)
-        assert not shown or abs(Fraction(shown) - Fraction(text)) <= Fraction(10) ** -len(shown.partition(".")[2])
+        assert not shown or abs(Fraction(shown) - Fraction(text)) <= Fraction(10) ** Decimal(shown).as_tuple().exponent
 
 
 def test_a_failed_run_leaves_the_earlier_file_whole(tmp_path):

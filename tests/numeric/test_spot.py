@@ -77,6 +77,8 @@ def residuals(model, values, state):
         ("3*S*I*exp(-1/10)", 1, True),
         ("3*S*(1 - exp(-I))", 1, True),
         ("3*S*log(1 + I)", 1, True),
+        ("3*S^(1/2)*I^(2/3)", 1, True),
+        ("3*I*(S/(S + I + R))^(1/2)", 1, True),
         ("3*I*exp(-I)*S*exp(-S/20)", 1, True),
     ],
 )
@@ -86,6 +88,13 @@ def test_equilibria_with_any_incidence(incidence, count, complete):
     found = ep.evaluate(model, digits=30)
     assert (len(found.endemic), found.complete) == (count, complete)
     assert all(max(residuals(model, {}, each.state)) < 1e-27 for each in found.endemic)
+
+
+def test_a_search_from_samples_says_that_it_may_be_incomplete():
+    model = ep.Model({"x": "exp(-y) - x*exp(x)", "y": "exp(-x*y) - y*log(2 + x + y)"}, infected=[])
+    found = ep.evaluate(model, digits=30)
+    assert (len(found.endemic), found.complete) == (1, False)
+    assert max(residuals(model, {}, found.endemic[0].state)) < 1e-28
 
 
 @pytest.mark.parametrize("size", [2, 3])

@@ -57,11 +57,10 @@ def test_every_field_altered_is_rejected(name, claim):
     assert is_accepted(certificate)
     for path, value in leaves(certificate):
         others = [..., None, 7, "junk"] + ([f"{value} + 1/10^40", f"-({value}) - 1"] if isinstance(value, str) else [])
-        # Two alterations state another true theorem, which the same steps do prove.
+        # Shifting the bound of a comparison can state another true theorem, which the same steps do prove.
         is_weaker = path[-1] == "claim" and claim[-1] in "01"
         for other in others[: 4 if is_weaker else None]:
-            if value != [] or other is not ... or path != ("proofs",):
-                assert not is_accepted(changed(certificate, path, other)), (path, other)
+            assert not is_accepted(changed(certificate, path, other)), (path, other)
 
 
 def test_a_proof_does_not_carry_over_to_another_statement():
@@ -71,7 +70,7 @@ def test_a_proof_does_not_carry_over_to_another_statement():
         {"claim": "exists(endemic) if R0 >= 1"},
         {"claim": "exists(endemic) if R0 > 0"},
         {"claim": "not exists(endemic) if R0 > 1"},
-        {"parameters": {**proof["parameters"], "k": "real"}},
+        {"parameters": {**proof["parameters"], "gamma": "real"}},
         {"new_infections": {"i_0": "0", "Lambda": "0"}},
         {"note": "unchecked"},
         {"steps": []},

@@ -77,6 +77,5 @@ def test_no_proof_is_contradicted_by_a_sample():
             assert unique != "proved" or len(abscissas) <= 1, case
             assert absent != "proved" or not abscissas or r0(*values) > 1, case
             attacked += len(abscissas) * (stable == "proved")
-    print({verdict: verdicts.count(verdict) for verdict in set(verdicts)}, attacked, "equilibria attacked")
     assert attacked > 2 * COUNT
     assert min(verdicts.count("proved"), verdicts.count("refuted")) > COUNT // 3

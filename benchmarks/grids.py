@@ -1,0 +1,80 @@
+"""Certified grids of a0 … a3 and Δ in Kuniya's model, against SymPy's lambdify, which certifies nothing."""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import mpmath
+import numpy as np
+import sympy as sp
+from timing import EPIPROOF, command, medians, row
+
+import epiproof as ep
+
+CLAIMS = ["a0 > 0", "a1 > 0", "a2 > 0", "a3 > 0", "Delta > 0"]
+SIDE = 4000
+PEAK_MEMORY = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
+
+
+def printed_formulas() -> tuple[tuple[sp.Symbol, ...], list[sp.Expr]]:
+    """Return the paper's (16) and (17) in k, γ and R0, as a user would write them by hand."""
+    k, gamma, r0 = sp.symbols("k gamma R0")
+    m = k + gamma
+    beta = r0 * k**2 * m**2 / (k + m)
+    x = (sp.sqrt(beta**2 + 4 * beta * m**3) - beta) / (2 * beta * m)
+    a3 = 2 / x + 2 * m - beta * x**2
+    a2 = 1 / x**2 + 4 * m / x + m**2 - beta * x * (2 + (k + m) * x)
+    a1 = 2 * m / x**2 + 2 * m**2 / x - beta * x * (-gamma + k * m * x + 2 * (k + m))
+    a0 = m**2 / x**2 - beta * x * (-gamma / x + 2 * k * m)
+    return (k, gamma, r0), [a0, a1, a2, a3, a1 * a2 * a3 - a0 * a3**2 - a1**2]
+
+
+def grid_command(rows: int, *options: str) -> list[str]:
+    axes = ["--vary", f"gamma=1/50:365:{rows}", "--vary", f"R0=1:50:{SIDE}"]
+    return [*EPIPROOF, "grid", "kuniya", *CLAIMS, "--set", "k=0.4", *axes, "--json", *options]
+
+
+def main() -> None:
+    in_numpy, in_mpmath = (sp.lambdify(*printed_formulas(), each, cse=True) for each in ("numpy", "mpmath"))
+    gammas, r0s, model = np.linspace(0.02, 365, SIDE)[:, None], np.linspace(1, 50, SIDE), ep.load_model("kuniya")
+
+    def with_mpmath() -> None:
+        with mpmath.workdps(50):
+            k, gamma = mpmath.mpf(2) / 5, mpmath.mpf(365) / 7
+            for r0 in mpmath.linspace(1, 50, SIDE):
+                in_mpmath(k, gamma, r0)
+
+    def certified(rows: int, **options: object) -> None:
+        found = ep.grid(
+            model, *CLAIMS, vary={"gamma": ("1/50", 365, rows), "R0": (1, 50, SIDE)}, values={"k": 0.4}, **options
+        )
+        if found.holds != rows * (SIDE - 1):
+            sys.exit(f"wrong count: {found}")
+
+    with tempfile.TemporaryDirectory() as folder:
+        out = Path(folder, "grid.npz")
+        works = {
+            "lambdify to mpmath, 50 digits": (SIDE, with_mpmath),
+            "lambdify to NumPy, whole arrays": (SIDE**2, lambda: in_numpy(0.4, gammas, r0s)),
+            "lambdify to NumPy, 4 rows at a time": (
+                SIDE**2,
+                lambda: all(in_numpy(0.4, each, r0s) for each in np.split(gammas, SIDE // 4)),
+            ),
+            "grid, all cores": (SIDE**2, lambda: certified(SIDE)),
+            "grid, one core": (SIDE**2, lambda: certified(SIDE, jobs=1)),
+            "grid, as a whole process": (SIDE**2, lambda: json.loads(command(*grid_command(SIDE)))),
+            "grid, 50 digits to NPZ, all cores": (40 * SIDE, lambda: certified(40, digits=50, out=out)),
+            "grid, 50 digits to NPZ, one core": (20 * SIDE, lambda: certified(20, digits=50, out=out, jobs=1)),
+        }
+        times = medians({name: work for name, (_, work) in works.items()}, rounds=3)
+    rates = {name: points / times[name] for name, (points, _) in works.items()}
+    slow, fast, *_ = rates.values()
+    for name, rate in rates.items():
+        row(name, f"{rate:,.0f} points/s", f"{rate / slow:,.1f}× mpmath", f"{rate / fast:.2f}× NumPy")
+    for rows in (SIDE, 10 * SIDE):
+        kilobytes = int(command(sys.executable, "-c", PEAK_MEMORY, *grid_command(rows)))
+        row(f"peak memory of the largest process, {rows} × {SIDE}", f"{kilobytes / 1024:.0f} MB")

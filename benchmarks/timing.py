@@ -1,0 +1,32 @@
+"""Clocks and table rows that the benchmarks share."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from statistics import median
+
+EPIPROOF = [sys.executable, "-m", "epiproof"]
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def medians(works: dict[str, Callable[[], object]], rounds: int) -> dict[str, float]:
+    """Time the works in turn, so that a slow spell of the machine falls on all alike."""
+    times = [{name: seconds(work) for name, work in works.items()} for _ in range(rounds)]
+    return {name: median(each[name] for each in times) for name in works}
+
+
+def command(*words: str, codes: tuple[int, ...] = (0,)) -> str:
+    done = subprocess.run(words, capture_output=True, text=True, check=False)
+    if done.returncode not in codes:
+        sys.exit(f"{' '.join(words)} exited with {done.returncode}: {done.stderr}")
+    return done.stdout
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
