@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` stays quick."""
 
+import gc
 import json
 import os
 import signal
@@ -327,8 +328,10 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     sys.set_int_max_str_digits(0)
     with suppress(AttributeError):
-        sys.stdout.reconfigure(errors="replace")  # type: ignore[union-attr]
+        sys.stdout.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Loading SymPy makes many objects and no garbage; sweeping them, then and at exit, is a fifth of a short run.
+    gc.set_threshold(100_000)
     try:
         app()
     except EpiproofError as error:
@@ -338,3 +341,5 @@ def main() -> None:
         # Python's own exit code, 1, would read as "refuted".
         sys.excepthook(*sys.exc_info())
         sys.exit(INTERNAL_ERROR)
+    finally:
+        gc.freeze()

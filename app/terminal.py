@@ -45,20 +45,25 @@ def _number(text: str | None) -> str:
 def _roots(roots: Sequence[Mapping[str, str | None]]) -> list[str]:
     """Write each conjugate pair once."""
     upper = [root for root in roots if not (root["im"] or "").startswith("-")]
-    return [_number(root["re"]) + ("" if root["im"] == "0" else f" ± {_number(root['im'])}i") for root in upper]
+    return [_number(root["re"]) + ("" if root["im"] == "0" else f" +/- {_number(root['im'])}i") for root in upper]
+
+
+def _one_line(value: object) -> str:
+    """Line breaks in a certificate's text could otherwise pass for lines of the report."""
+    return " ".join(str(value).split())
 
 
 def print_tree(value: Any, name: str, indent: str = "") -> None:
     """Print nested JSON values, leaving out the empty ones."""
     if isinstance(value, list) and value and not isinstance(value[0], dict | list):
-        print(f"{indent}{name}: {', '.join(map(str, value))}")
+        print(f"{indent}{name}: {', '.join(map(_one_line, value))}")
     elif isinstance(value, dict | list):
         if value:
             print(f"{indent}{name}:")
         for key, each in value.items() if isinstance(value, dict) else enumerate(value, 1):
             print_tree(each, str(key) if isinstance(value, dict) else f"({key})", indent + "  ")
     elif value is not None:
-        print(f"{indent}{name} = {value}")
+        print(f"{indent}{name} = {_one_line(value)}")
 
 
 def print_findings(findings: Sequence["Finding"]) -> None:
@@ -85,7 +90,7 @@ def print_statements(statements: Sequence[Mapping[str, Any]]) -> None:
     """Print all that a valid certificate's verdicts depend on; what repeats is printed once."""
     shown: dict[str, Any] = {}
     for statement in statements:
-        print(f"{statement['verdict']}: {statement['claim']}")
+        print(f"{statement['verdict']}: {_one_line(statement['claim'])}")
         same = [key for key, value in statement.items() if shown.get(key) == value and key not in ("verdict", "claim")]
         for key, value in statement.items():
             if key == "parameters" and key not in same:

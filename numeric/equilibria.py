@@ -43,10 +43,10 @@ def _solved(system: System, rates: list[sp.Expr], parameters: Point) -> Solution
     # With an infected compartment as the last unknown, the disease-free state lies at 0, out of the search's way.
     names = sorted(system.compartments, key=lambda name: name not in system.model.infected)
     if all(map(is_rational, rates)):
-        found = positive_roots(rates, names, parameters, quick=True)
+        found = positive_roots(rates, names, parameters, most_coupled=1)
         for force in system.forces if found.gap else ():
             definition = with_rationals(force, parameters) - sp.Symbol(_FORCE)
-            found = positive_roots([*rates, definition], [*names, _FORCE], parameters, quick=True)
+            found = positive_roots([*rates, definition], [*names, _FORCE], parameters, most_coupled=1)
             if not found.gap:
                 break
         if not found.gap:
@@ -60,14 +60,16 @@ def with_rationals(expression: sp.Expr, point: Point) -> sp.Expr:
     return expression.xreplace(by_symbol(exact))
 
 
-def positive_roots(equations: list[sp.Expr], unknowns: list[str], known: Point, *, quick: bool = False) -> Solutions:
+def positive_roots(
+    equations: list[sp.Expr], unknowns: list[str], known: Point, *, most_coupled: int | None = None
+) -> Solutions:
     """Solve equations of any form, leaving the first unknown to the last. The caller checks any divisors."""
     ring = Ring(equations, unknowns)
     varying = [name for name, part in ring.opaque.items() if names_in([part]) & set(unknowns)]
     constants = {name: known(part) for name, part in ring.meaning.items() if name not in (*unknowns, *varying)}
     tops = [ring.ratio(equation).top for equation in equations]
     if not varying:
-        return positive_solutions(tops, unknowns, constants, quick=quick, last=_FORCE)
+        return positive_solutions(tops, unknowns, constants, most_coupled=most_coupled, last=_FORCE)
 
     signs = Signs(()).given(unknowns, ">").in_ring(ring)
     signs.ranges |= {name: tight_range(value) for name, value in constants.items()}

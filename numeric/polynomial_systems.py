@@ -35,18 +35,18 @@ def positive_solutions(
     unknowns: Collection[str],
     known: Mapping[str, Real] | None = None,
     *,
-    quick: bool = False,
+    most_coupled: int | None = None,
     last: str | None = None,
 ) -> Solutions:
     """Solve for `unknowns`, all positive, with every other variable at its `known` value.
 
-    With `quick`, give up rather than compute a Gröbner basis. The unknown `last` is never solved for by a linear step.
+    Gives up if the linear steps, which never solve for `last`, leave more than `most_coupled` unknowns.
     """
     known = known or {}
     used = {name for each in polynomials for name in variables_of(each)} - set(unknowns)
     exact: dict[str | int, fmpq] = {name: value for name in used if (value := known[name].rational) is not None}
     ranges = dict.fromkeys(unknowns, ABOVE_ZERO) | {name: tight_range(known[name]) for name in used - exact.keys()}
-    solver = _Solver(unknowns, known, PolynomialSigns(ranges), quick, last)
+    solver = _Solver(unknowns, known, PolynomialSigns(ranges), most_coupled, last)
     solver.solve([each.subs(exact) for each in polynomials], [])
     return solver.found
 
@@ -64,7 +64,7 @@ class _Solver:
     unknowns: Collection[str]
     known: Mapping[str, Real]
     signs: PolynomialSigns
-    quick: bool
+    most_coupled: int | None
     last: str | None
     found: Solutions = field(default_factory=Solutions)
 
@@ -80,7 +80,7 @@ class _Solver:
                 return
         left = [name for name in self.unknowns if name not in best.values]
         try:
-            if self.quick and len(left) > 2:
+            if len(left) > (self.most_coupled or len(left)):
                 raise _Incomplete("several unknowns are coupled")
             for values in _residual_solutions(best, left, self.known):
                 with suppress(Undefined):

@@ -27,6 +27,7 @@ from epiproof.symbolic.claims import Claim, Comparison
 from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.errors import EpiproofError, UnsupportedError
 from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.rational import variables_of
 
 TRIED = (
     "parametrisations, coefficient signs, Pólya multipliers, AM-GM circuits, subdivision "
@@ -64,9 +65,10 @@ class Decision:
                 self.search.cover(self._with_state, self._hunt_saddles)
             for effort in EFFORTS:
                 self.search.effort = effort
-                steps = self._attempt(region)
-                if steps is not None:
-                    return self._proved(steps, given)
+                # The wider regions are simpler, but only the true one can yield a counterexample.
+                for each in (*self._widened, region):
+                    if (steps := self._attempt(each, is_exact=each is region)) is not None:
+                        return self._proved(steps, given)
         except _Found as first:
             found = self._polished(first)
             witness = witnesses.describe(self.derivation, self.claim, found.values)
@@ -94,7 +96,26 @@ class Decision:
         needs = " and ".join(map(str, self.derivation.next_generation.unchecked)) or "F >= 0 and an M-matrix V"
         raise UnsupportedError(f"R0 is a threshold only where {needs}; add that to assume, or give [new_infections]")
 
-    def _attempt(self, region: Region) -> Steps | None:
+    @cached_property
+    def _widened(self) -> list[Region]:
+        """The region without equations that only fix a scale, as S' = mu - ... does in a model of proportions.
+
+        Solving one leaves side conditions, which a proof for every scale has no need of.
+        """
+        theorem, sources = self.theorem, []
+        if theorem.kind not in ("stable", "compare") or theorem.equilibrium != "endemic":
+            return []
+        balances = [condition for condition in theorem.state if condition[1] == ZERO]
+        for condition in balances:
+            balance = condition[0].numerator
+            inflow = balance.subs(dict.fromkeys(theorem.compartments, 0))
+            others = [balance - inflow, *(each.numerator for each, _ in balances if each is not condition[0])]
+            if inflow and variables_of(inflow) <= set().union(*map(variables_of, others)):
+                sources.append(condition)
+        choices = [sources, *([each] for each in sources if len(sources) > 1)] if sources else []
+        return [theorem.region([each for each in theorem.hypotheses if each not in dropped]) for dropped in choices]
+
+    def _attempt(self, region: Region, *, is_exact: bool) -> Steps | None:
         theorem, search = self.theorem, self.search
         if theorem.kind == "not exists":
             return search.emptiness(region, self._refute_at)
@@ -102,10 +123,11 @@ class Decision:
         def leaf(piece: Region) -> Steps | None:
             if theorem.kind == "exists":
                 return self._existence(piece)
-            if theorem.kind == "stable" and len(theorem.compartments) >= _LARGE_MODEL and not moves.equations(piece):
+            is_large = theorem.equilibrium == "endemic" and len(theorem.compartments) >= _LARGE_MODEL
+            if theorem.kind == "stable" and is_large and is_exact and not moves.equations(piece):
                 self._hunt_by_eigenvalues(piece)
             establish = search.any_of if theorem.kind == "unstable" else search.all_of
-            return establish(piece, search.goals(piece, theorem.goals), self._refute_at)
+            return establish(piece, search.goals(piece, theorem.goals), self._refute_at if is_exact else None)
 
         return search.cover(region, leaf)
 
@@ -148,7 +170,9 @@ class Decision:
         try:
             for rounded in witnesses.roundings({name: found.values[name] for name in theorem.parameters}):
                 for values in (
-                    positive_solutions(tied, unknowns, rounded, quick=True).points if "steps" not in found.entry else ()
+                    positive_solutions(tied, unknowns, rounded, most_coupled=1).points
+                    if "steps" not in found.entry
+                    else ()
                 ):
                     if not is_large or all(value.rational is not None for value in values.values()):
                         self._refute_with(values)

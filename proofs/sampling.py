@@ -96,6 +96,6 @@ def _on_equations(region: Region, known: list[Fact], count: int) -> Iterator[Sam
     for values in _simple_values(region, count if len(region.live) > len(tied) else 1):
         unknowns = chance.sample(names, min(len(tied), len(names)))
         given = as_sample({name: value for name, value in values.items() if name not in unknowns})
-        for point in positive_solutions(tied, unknowns, given, quick=bool(given)).points:
+        for point in positive_solutions(tied, unknowns, given, most_coupled=1 if given else None).points:
             if all(polynomial_at(polynomial, point).sign() in signs for polynomial, signs in known):
                 yield point

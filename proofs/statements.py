@@ -7,7 +7,7 @@ import sympy as sp
 
 from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.names import names_in
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.rational import Ring
@@ -16,7 +16,13 @@ Entry = dict[str, Any]
 
 
 def standard_claims(derivation: Derivation) -> list[str]:
-    if not derivation.has_r0:
+    try:
+        has_threshold = derivation.has_r0 and bool(derivation.disease_free)
+    except InputError:  # There is no disease-free state, as when the infected immigrate.
+        has_threshold = False
+    except UnsupportedError:
+        has_threshold = True
+    if not has_threshold:
         return ["exists(endemic)", "unique(endemic)", "stable(endemic)"]
     return [
         "stable(disease_free) if R0 < 1",

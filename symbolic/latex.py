@@ -226,7 +226,7 @@ def aligned(equations: Mapping[str, sp.Expr]) -> str:
     room, rows = LINE_WIDTH - max(map(_width, equations)), []
     for left, right in equations.items():
         lines = [""]
-        for piece in _pieces(sp.sympify(right), room - 4):
+        for piece in _pieces(right, room - 4):
             if lines[-1] and _width(lines[-1] + piece) > room:
                 lines.append("")
             lines[-1] += " " + piece

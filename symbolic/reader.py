@@ -67,7 +67,7 @@ def _decode(data: bytes) -> str:
         raise InputError(f"line {line} is not valid {encoding.removesuffix('-sig')}: save the file as UTF-8") from None
     if "\0" in text:
         raise InputError("the file holds NUL bytes, as UTF-16 without a byte-order mark does: save it as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
 
 
 def _read_toml(text: str) -> dict[str, Any]:

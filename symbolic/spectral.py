@@ -29,7 +29,7 @@ def spectral_radius(matrix: Sequence[Sequence[sp.Expr]]) -> sp.Expr:
     """Return the largest of the irreducible blocks' Perron roots, as a formula where one of degree 2 exists.
 
     >>> a, b = sp.symbols("a b")
-    >>> spectral_radius([[0, a], [b, 0]])
+    >>> spectral_radius(sp.Matrix([[0, a], [b, 0]]).tolist())
     sqrt(a*b)
     """
     radii = {_perron_root(submatrix(matrix, block)) for block in irreducible_blocks(matrix)} - {sp.S.Zero}
@@ -41,8 +41,8 @@ def spectral_radius(matrix: Sequence[Sequence[sp.Expr]]) -> sp.Expr:
 def _perron_root(block: list[list[sp.Expr]]) -> sp.Expr:
     if len(block) == 1:
         return compact(block[0][0])
-    ring = Ring(sp.sympify(entry) for row in block for entry in row)
-    ratios = characteristic_coefficients([[ring.ratio(sp.sympify(e)) for e in row] for row in block], ring.constant(1))
+    ring = Ring(entry for row in block for entry in row)
+    ratios = characteristic_coefficients([[ring.ratio(e) for e in row] for row in block], ring.constant(1))
     powers = [power for power, coefficient in enumerate(ratios) if coefficient]
     # A zero root is never the largest, and a cycle of period m leaves a polynomial in z^m.
     period = reduce(gcd, (power - powers[0] for power in powers))

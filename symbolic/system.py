@@ -10,7 +10,7 @@ from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.infections import flow_terms
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import TIME, by_symbol, names_in, unused_name
-from epiproof.symbolic.rational import Ring, compact, is_rational, is_zero, to_rational
+from epiproof.symbolic.rational import Ring, compact, divisors_of, is_rational, is_zero, to_rational
 from epiproof.symbolic.signs import POSITIVE, Signs
 
 
@@ -77,8 +77,9 @@ def autonomous_system(model: Model) -> System:
         if rate.has(TIME):
             raise UnsupportedError(f"the equation of {name} depends on the time t, so only simulate applies")
     parameters, conserved, removed = list(model.parameters), [], {}
-    for name, total in _conserved_sums(model).items():
-        size = _size(total, model, parameters)
+    sums = _conserved_sums(model)
+    for name, total in sums.items():
+        size = _size(total, model, parameters, is_only=len(sums) == 1)
         parameters += sorted(symbol.name for symbol in size.free_symbols if symbol.name not in parameters)
         conserved.append((total, size))
         removed[name] = size - (total - sp.Symbol(name))
@@ -114,8 +115,8 @@ def _conserved_sums(model: Model) -> dict[str, sp.Expr]:
     return sums
 
 
-def _size(total: sp.Expr, model: Model, parameters: list[str]) -> sp.Expr:
-    """Return the value of a conserved sum: the one at the given disease-free state, else a new parameter."""
+def _size(total: sp.Expr, model: Model, parameters: list[str], *, is_only: bool) -> sp.Expr:
+    """Return the value of a conserved sum: as `[disease_free]` or the model's own names give it, else a new one."""
     if any(symbol.name in model.disease_free for symbol in total.free_symbols):
         size = compact(total.xreplace(by_symbol(dict.fromkeys(model.compartments, sp.S.Zero) | model.disease_free)))
         if Signs(model.region).of(size) == POSITIVE:
@@ -123,4 +124,14 @@ def _size(total: sp.Expr, model: Model, parameters: list[str]) -> sp.Expr:
     for name, value in model.let.items():
         if is_zero(value - total):
             return sp.Symbol(name)
+    if is_only and "N" in model.parameters and _normalises(sp.Symbol("N"), model):
+        return sp.Symbol("N")
     return sp.Symbol(unused_name("N" if "N" not in model.names else "total", {*model.names, *parameters}))
+
+
+def _normalises(size: sp.Symbol, model: Model) -> bool:
+    """Tell whether a parameter serves only to turn counts into shares, as N does in beta*S*I/N."""
+    scaled = {each: 2 * each for each in (size, *map(sp.Symbol, model.compartments))}
+    rates = model.equations.values()
+    is_divisor = size in {divisor for rate in rates for divisor in divisors_of(rate)}
+    return is_divisor and all(is_zero(rate.xreplace(scaled) - 2 * rate) for rate in rates)

@@ -37,6 +37,7 @@ class Theorem:
             require(kind in ("positive", "real"), f"{name} must be positive or real")
             self.given += [(self.variable(name), POSITIVE)] * (kind == "positive")
         self._read_equations()
+        self._r0_decides = False
         self.threshold: list[Condition] = []
         """What makes R0 a Perron root and a threshold. It is to be proved, without any hypothesis on R0."""
         if self._has_r0 or (self.equilibrium == "disease_free" and self.kind.endswith("stable")):
@@ -98,7 +99,7 @@ class Theorem:
 
     def _infected(self) -> list[str]:
         infected: list[str] = self._needed("infected")
-        require(infected and infected == [name for name in self.compartments if name in infected], "bad infected list")
+        require(infected and len(infected) == len(set(infected) & set(self.compartments)), "bad infected list")
         return infected
 
     def _read_disease_free(self) -> None:
@@ -125,6 +126,9 @@ class Theorem:
         f, v = (
             [[r.derivative(x).substituted(self._disease_free) for x in infected] for r in rs] for rs in (new, other)
         )
+        healthy = [name for name in self.compartments if name not in infected]
+        feeds = (self._rates[name].derivative(x).substituted(self._disease_free) for name in infected for x in healthy)
+        self._r0_decides = self.equilibrium == "disease_free" and set(infected) <= set(self._states) and not any(feeds)
         # With F ≥ 0 and V a non-singular M-matrix, F·V⁻¹ ≥ 0, and its spectral radius is an eigenvalue.
         size, minor = len(infected), corner_minors(v)
         for i, j in product(range(size), repeat=2):
@@ -192,17 +196,17 @@ class Theorem:
         point = self._disease_free if self.equilibrium == "disease_free" else []
         return [[region.now(entry.substituted(point)) for entry in row] for row in self._jacobian]
 
-    def characteristic(self, region: Region) -> Fraction:
-        z, rows = self.variable(_Z), enumerate(self.jacobian(region))
-        shifted = [[z - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in rows]
-        return corner_minors(shifted)(len(shifted))
+    def _characteristic(self, rows: Matrix) -> Fraction:
+        z = self.variable(_Z)
+        shifted = [[z - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(rows)]
+        return corner_minors(shifted)(len(rows)) if rows else z.constant(1)
 
     def _with_derived(self, region: Region, fraction: Fraction) -> Fraction:
         fraction = region.now(fraction)
         names = sorted(fraction.names & set(self._derived))
         if not names:
             return fraction
-        coefficients = monic(_Z, self.characteristic(region).numerator)
+        coefficients = monic(_Z, self._characteristic(self.jacobian(region)).numerator)
         hurwitz = hurwitz_minors(coefficients)
         order = {name: len(coefficients) - 2 if name == "Delta" else int(name[1:]) for name in names}
         return fraction.substituted(
@@ -215,7 +219,15 @@ class Theorem:
         They are the coefficients and H(n-1), H(n-3), … (Liénard and Chipart), or `every` Hk. If one is negative a
         root lies right of the axis, for otherwise the polynomial would be a limit of stable ones.
         """
-        factors = [factor for factor, _ in self.characteristic(region).numerator.factor()[1] if _Z in names_of(factor)]
+        rows = self.jacobian(region)
+        if self._r0_decides:
+            # The infected block F - V is stable if R0 < 1, unstable if R0 > 1, and between has no root to the right.
+            gap = region.now(self.variable(_Z).constant(1) - self.variable("R0"))
+            yield from [gap] if gap or not skip_zero_roots else []
+            kept = [index for index, name in enumerate(self._states) if name not in self._infected()]
+            rows = [[rows[i][j] for j in kept] for i in kept]
+        characteristic = self._characteristic(rows).numerator
+        factors = [factor for factor, _ in characteristic.factor()[1] if _Z in names_of(factor)]
         for factor in sorted(factors, key=len):
             if not (skip_zero_roots and str(factor) == _Z):
                 coefficients = monic(_Z, factor)

@@ -82,6 +82,7 @@ def test_a_proof_does_not_carry_over_to_another_statement():
 
 def test_stored_certificates_still_open():
     verdicts = [each["verdict"] for each in ep.verify(STORED).statements]
+    assert ep.verify(json.loads(json.dumps(json.loads(STORED.read_text()), sort_keys=True))).valid
     assert set(verdicts) == {"proved", "vacuous", "refuted"}
     rules = {value for path, value in leaves(json.loads(STORED.read_text())) if path[-1] == "rule"}
     assert rules == {"solve", "define", "root", "choose", "sum", "lemma", "split"}

@@ -22,6 +22,7 @@ def system(assume=(), **equations):
 
 STABLE = "kuniya sir sirs_closed seirs sirs_standard virus vector_host vector_host_latent cholera svir sir2s staged3"
 STABLE += " tb_fast_slow hiv_treatment hiv_immune_response ross_macdonald relapse asymptomatic two_group_sis"
+STABLE += " waterborne_waning"
 UNSTABLE = "kuniya_n2 virus_logistic siqr sir3s sirs_quadratic sis_vaccination tb_reinfection malaria_immunity"
 UNSTABLE += " saturated_treatment boosting logistic_hosts"
 
@@ -144,6 +145,15 @@ def test_pins_narrow_the_claim_and_values_need_asking_for():
     assert decide(model, "stable(endemic)", use_values=True).assumptions == ("a == 3",)
     assert decide(model, "stable(endemic)", use_values=True).verdict is Verdict.PROVED
     assert decide(model, "stable(endemic)", use_values=True, values={"a": 1}).witness.parameters == {"a": "1"}
+
+
+def test_a_model_without_a_disease_free_state_gets_claims_without_r0():
+    model = ep.Model({"S": "A - b*S*I - mu*S", "I": "B + b*S*I - g*I"}, infected=["I"])
+    assert [(each.claim, each.verdict.value) for each in ep.prove(model)] == [
+        ("exists(endemic)", "proved"),
+        ("unique(endemic)", "proved"),
+        ("stable(endemic)", "proved"),
+    ]
 
 
 def test_the_misprint_fails_at_the_papers_own_point():

@@ -52,6 +52,7 @@ def test_r0(name, r0):
     ("equations", "r0"),
     [
         ({"S": "-beta*S*I", "I": "I*(beta*S - gamma)", "R": "gamma*I"}, "beta*N/gamma"),
+        ({"S": "-beta*S*I/N", "I": "beta*S*I/N - gamma*I", "R": "gamma*I"}, "beta/gamma"),
         ({"S": "-beta*S*I + gamma*I", "I": "beta*S*I - gamma*I"}, "beta*N/gamma"),
         ({"I": "(beta - gamma)*I - beta*I^2"}, "beta/gamma"),
         ({"I": "beta*I*(N - I)/N - gamma*I"}, "beta/gamma"),
