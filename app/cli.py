@@ -117,7 +117,7 @@ def derive(
     if latex:
         print(document)
     for name, value in () if latex else derived.values.items():
-        terminal.print_tree(value, name)
+        terminal.print_tree({f"{key}'": rate for key, rate in value.items()} if name == "ode" else value, name)
     for heading, reasons in (("not derived", derived.unavailable), ("not finished", derived.unfinished)):
         for name, reason in reasons.items():
             print(f"{'% ' * latex}{name} is {heading}: {' '.join(reason.split())}")
