@@ -2,6 +2,7 @@
 
 import sys
 
+import examples
 import grids
 import proofs_against_z3
 import reproduction_number
@@ -12,6 +13,7 @@ BENCHMARKS = {
     "grids": grids.main,
     "z3": proofs_against_z3.main,
     "r0": reproduction_number.main,
+    "examples": examples.main,
 }
 
 if __name__ == "__main__":

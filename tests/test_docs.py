@@ -19,7 +19,9 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    return pytest.mark.parametrize("page", [each for each in PAGES if blocks(each, language)], ids=lambda each: each.name)
+    return pytest.mark.parametrize(
+        "page", [each for each in PAGES if blocks(each, language)], ids=lambda each: each.name
+    )
 
 
 @pages_with("console")

@@ -1,0 +1,15 @@
+"""The standard claims on every built-in ODE or reducible model, with the default limits. This has no baseline."""
+
+from timing import row, seconds
+
+import epiproof as ep
+from epiproof.symbolic.reader import example_names
+
+TOO_LARGE = {"staged20"}
+
+
+def main() -> None:
+    for name in sorted(set(example_names()) - TOO_LARGE):
+        findings: list[ep.Finding] = []
+        time = seconds(lambda name=name, findings=findings: findings.extend(ep.prove(ep.load_model(name))))
+        row(f"`{name}`", *(each.verdict.value for each in findings), f"{time:.0f} s")
