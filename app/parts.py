@@ -39,10 +39,14 @@ def _next_generation(derivation: Derivation) -> object:
     return {name: getattr(generation, name) for name in ("new_infections", "F", "V", "types", "K", "unchecked")}
 
 
+def _frequency_equation(derivation: Derivation) -> object:
+    return derivation.frequency_equation if derivation.system.delays else None
+
+
 PARTS = {
     "normalisation": Part(_normalisation, typesetting.normalisation),
     "moments": Part(_moments, typesetting.moments),
-    "ode": Part(lambda each: each.ode.equations, typesetting.ode),
+    "ode": Part(lambda each: each.system.rates, typesetting.ode),
     "conserved": Part(lambda each: each.system.removed or None, typesetting.conserved),
     "disease_free": Part(lambda each: each.disease_free, typesetting.disease_free),
     "next_generation": Part(_next_generation, typesetting.next_generation, "disease_free"),
@@ -53,9 +57,12 @@ PARTS = {
     "bifurcation": Part(lambda each: each.bifurcation, typesetting.bifurcation, "R0"),
     "endemic": Part(lambda each: each.endemic, typesetting.endemic),
     "jacobian": Part(lambda each: each.jacobian, typesetting.jacobian, "endemic"),
-    "coefficients": Part(lambda each: each.coefficients, typesetting.coefficients, "jacobian"),
+    "coefficients": Part(
+        lambda each: None if each.system.delays else each.coefficients, typesetting.coefficients, "jacobian"
+    ),
     "characteristic": Part(lambda each: each.characteristic, typesetting.characteristic, "coefficients"),
-    "hurwitz": Part(lambda each: each.hurwitz, typesetting.hurwitz, "coefficients"),
+    "hurwitz": Part(lambda each: None if each.system.delays else each.hurwitz, typesetting.hurwitz, "coefficients"),
+    "frequency_equation": Part(_frequency_equation, typesetting.frequency_equation, "characteristic"),
 }
 
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from epiproof.numeric.arcs import is_wide
+from epiproof.numeric.delay.beretta_kuang import Curve
 from epiproof.numeric.files import replacing
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, STATUS_NAMES, UNDECIDED
 from epiproof.numeric.grid.run import Cells, Grid
@@ -34,6 +35,8 @@ def plot(result: Grid | Trajectory | Switches, *names: str, ax: Axes | None = No
         _grid(result, names, ax)
     elif isinstance(result, Trajectory):
         _trajectory(result, names or list(result.values), ax)
+    elif curves := result.curves():
+        _beretta_kuang(result, curves, ax)
     else:
         _diagram(result, ax)
     return ax
@@ -123,6 +126,24 @@ def _trajectory(trajectory: Trajectory, names: Sequence[str], ax: Axes) -> None:
         ax.legend(ncols=1 + len(names) // 8)
 
 
+def _beretta_kuang(switches: Switches, curves: list[Curve], ax: Axes) -> None:
+    for curve in curves:
+        label = "$S_n$ at the highest frequency" if curve.rank == 0 else "$S_n$ at a lower one"
+        ax.plot(curve.delays, curve.values, color="#0072b2" if curve.rank == 0 else "#e69f00", linewidth=1, label=label)
+    ax.axhline(0, color="black", linewidth=0.6)
+    for becomes, marker in (("unstable", "v"), ("stable", "^")):
+        places = [float(Fraction(each.at or 0)) for each in switches.switches if each.becomes == becomes]
+        ax.plot(places, [0] * len(places), marker, color="black", label=f"becomes {becomes}" if places else "")
+    top = max(np.nanmax(curve.values) for curve in curves)
+    ax.set(xlabel=_label(switches.parameter), ylabel="$S_n$", ylim=(-top / 3, 1.05 * top) if top > 0 else None)
+    _legend(ax)
+
+
+def _legend(ax: Axes) -> None:
+    handles = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    ax.legend(handles.values(), handles.keys(), fontsize="small")
+
+
 def _diagram(switches: Switches, ax: Axes) -> None:
     arcs = switches.arcs()
     for arc in arcs:
@@ -143,7 +164,6 @@ def _diagram(switches: Switches, ax: Axes) -> None:
             ylabel=f"endemic {_label(arcs[0].compartment)}",
             xscale="log" if is_wide(min(positions), max(positions)) else "linear",
         )
-        handles = {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-        ax.legend(handles.values(), handles.keys())
+        _legend(ax)
     else:
         ax.set_title("no endemic equilibrium in this range", fontsize="medium")

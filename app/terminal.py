@@ -119,7 +119,7 @@ def print_spot_check(check: "SpotCheck") -> None:
             if endemic.unstable_roots
             else {True: "stable", False: "a root on the axis", None: "undecided"}[endemic.stable]
         )
-        values = {**endemic.state, **endemic.coefficients, "Delta": endemic.Delta}
+        values = endemic.state | endemic.coefficients | ({"Delta": endemic.Delta} if endemic.coefficients else {})
         print(f"({number}) {verdict}")
         for name, value in values.items():
             print(f"  {name} = {_number(value)}")

@@ -210,9 +210,17 @@ def coefficients(derivation: Derivation) -> str:
     return f"Its characteristic polynomial ${polynomial}$ has\n{named(derivation.coefficients)}"
 
 
-def characteristic(_: Derivation) -> str:
-    """The coefficients say it all."""
-    return ""
+def characteristic(derivation: Derivation) -> str:
+    """Without delays, the coefficients say it all."""
+    if not derivation.system.delays:
+        return ""
+    return f"The characteristic equation is\n{aligned({'0': derivation.characteristic})}"
+
+
+def frequency_equation(derivation: Derivation) -> str:
+    return (
+        f"A root can cross the imaginary axis only at a frequency with\n{aligned({'0': derivation.frequency_equation})}"
+    )
 
 
 def hurwitz(derivation: Derivation) -> str:

@@ -8,7 +8,6 @@ import numpy as np
 from epiproof.numeric.settings import Settings, admissible_points
 from epiproof.numeric.spot import Spot
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.matrices import stability_conditions
 from epiproof.symbolic.parser import parse
 
 _SAMPLES = 30
@@ -41,8 +40,7 @@ def sample_arcs(derivation: Derivation, settings: Settings, name: str, borders: 
             for point in admissible_points(derivation, settings, {name: parse(f"{position:.9g}")})[:1]:
                 spot = Spot(derivation, point)
                 for index, state in enumerate(sorted(spot.endemic.points, key=lambda each: float(each[shown]))):
-                    conditions = stability_conditions(spot.linearised(point.extended(state)).coefficients)
-                    is_stable = all(each.sign() == 1 for each in conditions)
+                    is_stable = spot.linearised(point.extended(state)).stable is True
                     arc = here.setdefault((index, is_stable), Arc(shown, is_stable))
                     arc.positions.append(float(position))
                     arc.sizes.append(float(state[shown]))

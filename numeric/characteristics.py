@@ -24,6 +24,8 @@ MAX_CELL_STEPS = 10**10
 
 
 def compiled(names: Sequence[str], expressions: Sequence[sp.Expr]) -> Callable[..., list[Any]]:
+    for call in (call for each in expressions for call in each.atoms(AppliedUndef)):
+        raise UnsupportedError(f"cannot simulate with {to_text(call)}: give it a formula")
     symbols = [sp.Symbol(name) for name in names]
     function: Callable[..., list[Any]] = sp.lambdify(symbols, list(expressions), "numpy", cse=True, dummify=True)
     return function
@@ -41,12 +43,7 @@ class _OnAges:
         self._integrands: list[tuple[Callable[..., list[Any]], bool]] = []
         self._found: dict[sp.Expr, sp.Symbol] = {}
         plain = [each.replace(lambda node: isinstance(node, sp.Integral), self._register) for each in expressions]
-        self._function = self._compiled(self._names, plain)
-
-    def _compiled(self, names: list[str], expressions: list[sp.Expr]) -> Callable[..., list[Any]]:
-        for call in (call for each in expressions for call in each.atoms(AppliedUndef)):
-            raise UnsupportedError(f"cannot simulate with {to_text(call)}: give it a formula")
-        return compiled(names, expressions)
+        self._function = compiled(self._names, plain)
 
     def _register(self, integral: sp.Integral) -> sp.Symbol:
         variable, lower, upper = integral.limits[0]
@@ -60,7 +57,7 @@ class _OnAges:
         if integral not in self._found:
             self._found[integral] = sp.Symbol(f"_integral{len(self._found)}")
             is_local = bool(names_in([integrand]) & {AGE.name, *self._compartments})
-            self._integrands.append((self._compiled(names, [integrand]), is_local))
+            self._integrands.append((compiled(names, [integrand]), is_local))
             self._names.append(self._found[integral].name)
         return self._found[integral]
 

@@ -105,6 +105,7 @@ class Family:
 
     @cached_property
     def coefficients(self) -> list[Ratio]:
+        """With delays the Jacobian holds names that the ring lacks, so this raises NotPolynomial."""
         jacobian = [[self.at_endemic(self._unsolved(entry)) for entry in row] for row in self.system.jacobian]
         return characteristic_coefficients(jacobian, self.ring.constant(1))
 

@@ -246,3 +246,14 @@ def accurate_ball(number: Real | None) -> arb:
         if ball.rel_accuracy_bits() >= wanted:
             break
     return ball
+
+
+def between(low: Real, high: Real) -> fmpq:
+    """Return a short rational number strictly between two different numbers."""
+    for bits in precisions(limited=False):
+        with ctx.workprec(bits):
+            if low.ball() < high.ball() and low.ball().upper() < high.ball().lower():
+                first, last = to_fraction(low.ball().upper()), to_fraction(high.ball().lower())
+                break
+    step = Fraction(2) ** ((last - first).numerator.bit_length() - (last - first).denominator.bit_length() - 2)
+    return to_fmpq(round((first + last) / 2 / step) * step)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cache, cmp_to_key
 
 from flint import acb, acb_poly, arb, ctx, fmpq_poly
@@ -16,6 +17,14 @@ Coefficients = Sequence[Real]
 class Root:
     re: Real
     im: Real
+
+
+def printed_roots(roots: Sequence[Root], digits: int) -> list[dict[str, str | None]]:
+    """Rightmost first, and the upper one of a pair first."""
+    printed = [{"re": root.re.decimal(digits), "im": root.im.decimal(digits)} for root in roots]
+    real, imaginary = ([Decimal(each[part] or 0) for each in printed] for part in ("re", "im"))
+    order = sorted(range(len(printed)), key=lambda i: (real[i], imaginary[i].copy_abs(), imaginary[i]), reverse=True)
+    return [printed[index] for index in order]
 
 
 def isolate(coefficients: Sequence[arb]) -> list[acb] | None:

@@ -61,7 +61,9 @@ def settle(
         if name in given:
             raise InputError(f"{name} is both set and varied")
     fixed = {name: value for name, value in (derivation.model.values | given).items() if name not in varied}
-    used = names_in([*system.equilibrium_equations, *system.model.disease_free.values()]) | set(also_needed)
+    used = names_in([*system.equilibrium_equations, *system.model.disease_free.values(), *system.delays]) | set(
+        also_needed
+    )
     needed = [name for name in system.parameters if name in used]
     missing = [name for name in needed if name not in (*fixed, *varied)]
     if not missing and solve_for is None and "R0" not in (*given, *varied) and derivation.has_r0:
@@ -86,6 +88,8 @@ def require_values(missing: list[str]) -> None:
 
 def _solved_parameter(derivation: Derivation, solve_for: str | None, missing: list[str], given: list[str]) -> str:
     candidates = sorted(names_in([derivation.R0]))
+    if not set(candidates) <= set(derivation.system.parameters):
+        raise UnsupportedError("R0 has no formula in the parameters alone, so it cannot be set")
     if solve_for is None:
         if len(missing) > 1:
             raise InputError(f"R0 determines one parameter, but {', '.join(missing)} have no value: set all but one")

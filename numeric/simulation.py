@@ -3,19 +3,19 @@
 import csv
 import io
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import sympy as sp
 
 from epiproof.numeric.characteristics import Floats, compiled, march
 from epiproof.numeric.files import file_kind, replacing
+from epiproof.numeric.integration import with_delays, without_delays
 from epiproof.numeric.settings import (
     Values,
     check_admissible,
@@ -24,6 +24,7 @@ from epiproof.numeric.settings import (
     read_values,
     require_values,
 )
+from epiproof.symbolic.delays import delays_of, lagged_values
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
@@ -72,12 +73,12 @@ def simulate(
 ) -> Trajectory:
     """Solve the equations from time 0 to `until`, switching to a stiff method where need be.
 
-    Without initial values, the run starts at the disease-free state with one in a thousand infected. An
-    age-structured model is solved through its moments, or, if `age_step` is given, along its characteristics with
+    Without initial values, the run starts at the disease-free state with one in a thousand infected. With
+    delays they are the history, and may depend on t. An age-structured model is solved through its moments, or, if `age_step` is given, along its characteristics with
     that step in age and time, up to `last_age` if it has no last age of its own.
     """
     if model.has_delays:
-        raise UnsupportedError("delay equations are not supported")
+        delays_of(model)
     end, derivation = _positive(until, "until"), derive(model)
     if not 2 <= points <= MAX_POINTS:
         raise InputError(f"points must be from 2 to the limit of {MAX_POINTS}")
@@ -92,22 +93,24 @@ def simulate(
     except UnsupportedError as error:
         raise UnsupportedError(f"{error}. Give --age-step to solve the PDE itself") from None
     start, notes = _initial_state(derivation, initial)
-    numbers = _numbers(derivation, values, solve_for, [*ode.equations.values(), *start.values()])
-    state = np.array([_number(start[name].xreplace(numbers), name) for name in ode.compartments])
-    times = np.linspace(0, end, points)
-    rates = sp.Matrix([rate.xreplace(numbers) for rate in ode.equations.values()])
-    lets = {name: value.xreplace(numbers) for name, value in ode.let.items()}
-    lets = {
-        name: value
-        for name, value in lets.items()
-        if value.free_symbols and names_in([value]) <= {*ode.compartments, "t"}
-    }
-    observe = compiled([TIME.name, *ode.compartments], [*map(sp.Symbol, ode.compartments), *lets.values()])
-    runs = []
+    numbers = _numbers(
+        derivation, values, solve_for, [*(ode if derivation.reduction else model).equations.values(), *start.values()]
+    )
+    source = ode if derivation.reduction else model
+    rates = {name: rate.xreplace(numbers) for name, rate in source.equations.items()}
+    lets = {name: value.xreplace(numbers) for name, value in source.let.items()}
+    lets = {name: value for name, value in lets.items() if value.free_symbols and names_in([value]) <= {*rates, "t"}}
+    history = [start[name].xreplace(numbers) for name in rates]
+    state = np.array([_number(value.xreplace({TIME: 0}), name) for name, value in zip(rates, history, strict=True)])
+    times, runs = np.linspace(0, end, points), []
     for tolerance in (1e-9, 1e-12):
-        with np.errstate(all="ignore"):
-            outputs = observe(times, *_integrate(rates, ode, state, times, tolerance))
-        runs.append(dict(zip((*ode.compartments, *lets), outputs, strict=True)))
+        # Epidemics rebound from very deep troughs, so the infected are followed to a relative accuracy however few.
+        floor = tolerance * (np.abs(state).max() or 1.0) * np.where(np.isin(list(rates), ode.infected), 1e-120, 1e-6)
+        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
+            if lagged_values(rates.values(), ode.compartments):
+                runs.append(with_delays(rates, lets, history, times, tolerance, floor))
+            else:
+                runs.append(without_delays(rates, lets, state, times, tolerance, floor))
     return Trajectory(times, runs[1], _agreed(*runs), notes)
 
 
@@ -162,7 +165,7 @@ def _initial_state(derivation: Derivation, initial: Values | None) -> tuple[dict
     for moment in reduction.moments if reduction else ():
         if moment.compartment in profiles:
             start[moment.name] = sp.Integral(moment.weight * profiles[moment.compartment], (AGE, 0, sp.oo))
-    start |= _given_initial(initial, ode.compartments, Scope(names=derivation.model.parameters))
+    start |= _given_initial(initial, ode.compartments, Scope(names=[*derivation.model.parameters, TIME.name]))
     missing = [name for name in ode.compartments if name not in start]
     if not missing:
         return start, []
@@ -179,35 +182,6 @@ def _initial_state(derivation: Derivation, initial: Values | None) -> tuple[dict
         rest |= {name: rest[name] * (1 - SEED) for name in missing if name not in ode.infected}
         note += f", with {SEED} of it moved to {ode.infected[0]}"
     return rest | start, [note]
-
-
-def _integrate(rates: sp.Matrix, ode: Model, state: Floats, times: Floats, tolerance: float) -> Floats:
-    from scipy.integrate import solve_ivp
-
-    names, arguments = ode.compartments, [TIME.name, *ode.compartments]
-    slope, jacobian = (
-        compiled(arguments, list(rates)),
-        compiled(arguments, list(rates.jacobian(list(map(sp.Symbol, names))))),
-    )
-
-    def derivative(time: float, point: Floats) -> Floats:
-        value = np.array(slope(time, *point))
-        if not np.isfinite(value).all():
-            raise UnsupportedError(f"the solution blows up, or leaves the domain of the equations, near t = {time:.6g}")
-        return value
-
-    def slopes(time: float, point: Floats) -> Floats:
-        return np.nan_to_num(np.reshape(jacobian(time, *point), (len(names), len(names))))
-
-    # Epidemics rebound from very deep troughs, so the infected are followed to a relative accuracy however few.
-    floor = tolerance * (np.abs(state).max() or 1.0) * np.where(np.isin(names, ode.infected), 1e-120, 1e-6)
-    solve: Callable[..., Any] = solve_ivp
-    for method in ("LSODA", "Radau"):
-        with warnings.catch_warnings(action="ignore"):
-            result = solve(derivative, (0, times[-1]), state, method, times, rtol=tolerance, atol=floor, jac=slopes)
-        if result.success:
-            return np.asarray(result.y)
-    raise UnsupportedError(f"the solver failed, as it does where a solution blows up: {result.message}")
 
 
 def _agreed(rough: dict[str, Floats], fine: dict[str, Floats]) -> dict[str, str]:
@@ -230,7 +204,7 @@ def _along_characteristics(
     last_age: object,
 ) -> Trajectory:
     model, notes = derivation.model, []
-    if age_structure(model).functions and (normalisation := normalise(model)):
+    if model.functions and (normalisation := normalise(model)):
         model = normalisation.model
         notes.append(f"the compartments are shares of the demographic steady state: {', '.join(model.compartments)}")
     age = age_structure(model)

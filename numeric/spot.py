@@ -3,17 +3,18 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from decimal import Decimal
 from functools import cached_property
 
 import sympy as sp
 
-from epiproof.numeric.equilibria import endemic_states
+from epiproof.numeric.delay.spectrum import DelaySpectrum
+from epiproof.numeric.equilibria import endemic_states, positive_roots, with_rationals
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.polynomial_systems import Solutions
 from epiproof.numeric.reals import Real, Undefined, bits_for, rational
-from epiproof.numeric.roots import Root, complex_roots
+from epiproof.numeric.roots import Root, complex_roots, printed_roots
 from epiproof.numeric.settings import Values, parameter_point
+from epiproof.symbolic.delays import characteristic_factors
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError
 from epiproof.symbolic.matrices import (
@@ -24,7 +25,7 @@ from epiproof.symbolic.matrices import (
     submatrix,
 )
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import names_in
+from epiproof.symbolic.names import by_symbol, names_in
 
 Number = str | None
 """An exact fraction, or a decimal rounded to the digits asked for; None if no enclosure tells it from zero."""
@@ -57,6 +58,10 @@ class Linearisation:
         return [None] if self.roots is None else [root.re.sign() for root in self.roots]
 
     @property
+    def unstable_roots(self) -> int | None:
+        return None if None in self.sides else self.sides.count(1)
+
+    @property
     def stable(self) -> bool | None:
         return False if {0, 1} & set(self.sides) else None if None in self.sides else True
 
@@ -65,13 +70,7 @@ class Linearisation:
         return True if 1 in self.sides else None if None in self.sides else False
 
     def printed_roots(self, digits: int) -> list[dict[str, Number]]:
-        """Rightmost first, and the upper one of a pair first."""
-        printed = [{"re": root.re.decimal(digits), "im": root.im.decimal(digits)} for root in self.roots or []]
-        real, imaginary = ([Decimal(each[part] or 0) for each in printed] for part in ("re", "im"))
-        order = sorted(
-            range(len(printed)), key=lambda i: (real[i], imaginary[i].copy_abs(), imaginary[i]), reverse=True
-        )
-        return [printed[index] for index in order]
+        return printed_roots(self.roots or [], digits)
 
 
 class Spot:
@@ -96,26 +95,41 @@ class Spot:
 
     @cached_property
     def disease_free(self) -> Point:
-        state = {name: self.parameters(value) for name, value in self.derivation.disease_free.items()}
+        point, (found, _) = self.parameters, self.derivation.disease_free_choice
+        for name, root in found.roots.items():
+            if root.is_Symbol and root.name not in point.values:
+                roots = positive_roots([with_rationals(each, point) for each in found.equations], [name], point).points
+                if len(roots) != 1:
+                    raise Undefined(f"{len(roots)} disease-free states were found, not one")
+                point = point.extended({root.name: roots[0][name]})
+        state = {name: point(value) for name, value in found.state.items()}
         if any(value.sign() == -1 for value in state.values()):
             raise Undefined("the disease-free state is negative")
-        return self.parameters.extended(state)
+        return point.extended(state)
 
-    def linearised(self, point: Point) -> Linearisation:
-        return Linearisation(self.derivation.system.jacobian, point)
+    def linearised(self, point: Point) -> Linearisation | DelaySpectrum:
+        system = self.derivation.system
+        return (
+            DelaySpectrum(system.characteristic_factors, point)
+            if system.delays
+            else Linearisation(system.jacobian, point)
+        )
 
-    def invasion(self) -> Linearisation:
+    def invasion(self) -> Linearisation | DelaySpectrum:
         """The infected compartments, linearised at the disease-free state."""
-        ode = self.derivation.ode
-        matrix = [[ode.equations[row].diff(sp.Symbol(column)) for column in ode.infected] for row in ode.infected]
-        return Linearisation(matrix, self.disease_free)
+        system = self.derivation.system
+        if system.delays:
+            empty = by_symbol({name: value for name, value in self.derivation.disease_free.items() if value == 0})
+            matrix = [[entry.xreplace(empty) for entry in row] for row in system.invasion_matrix]
+            return DelaySpectrum(characteristic_factors(matrix, system.delays), self.disease_free)
+        return Linearisation(system.invasion_matrix, self.disease_free)
 
     def for_claims(self, names: set[str], state: dict[str, Real] | None = None) -> Point:
         """Return a point with a value for each of the names that a claim uses, after `let` names are expanded."""
         point = self.parameters.extended(state or {})
         extra = {"R0": self.R0} if "R0" in names and self.derivation.has_r0 else {}
         if derived := names & set(self.derivation.derived):
-            linearisation = self.linearised(point)
+            linearisation = Linearisation(self.derivation.system.jacobian, point)
             extra |= {name: linearisation.quantity(name) for name in derived}
         return point.extended(extra)
 
@@ -162,6 +176,8 @@ def evaluate(
     except Undefined as error:
         raise InputError(f"the model is undefined at these values: {error}") from None
     notes = [f"there may be more endemic equilibria: {spot.endemic.gap}"] if spot.endemic.gap else []
+    if any(not each.roots for each in endemic):
+        notes.append("the characteristic roots of an equilibrium could not all be told apart, so none is listed")
     r0 = growth_rate = disease_free = None
     if derivation.ode.infected:
         try:
@@ -184,13 +200,17 @@ def _check_endemic(spot: Spot, state: dict[str, Real], digits: int) -> EndemicCh
             with suppress(Undefined, EpiproofError):
                 printed[name] = point(value).text(digits)
     linearisation = spot.linearised(point)
-    quantities = {name: linearisation.quantity(name).text(digits) for name in derived_names(len(linearisation.matrix))}
+    quantities = {}
+    if isinstance(linearisation, Linearisation):
+        quantities = {
+            name: linearisation.quantity(name).text(digits) for name in derived_names(len(linearisation.matrix))
+        }
     return EndemicCheck(
         printed,
         {name: text for name, text in quantities.items() if name[0] == "a"},
         {name: text for name, text in quantities.items() if name[0] == "H"},
-        quantities["Delta"],
+        quantities.get("Delta"),
         linearisation.printed_roots(digits),
-        None if None in linearisation.sides else linearisation.sides.count(1),
+        linearisation.unstable_roots,
         linearisation.stable,
     )

@@ -10,16 +10,29 @@ from itertools import pairwise
 from typing import Any
 
 import sympy as sp
-from flint import arb, ctx, fmpq, fmpq_poly
+from flint import arb, fmpq, fmpq_poly
 
 from epiproof.numeric.arcs import Arc, sample_arcs
+from epiproof.numeric.delay import beretta_kuang
+from epiproof.numeric.delay.beretta_kuang import Curve
+from epiproof.numeric.delay.branches import Branch, branches
+from epiproof.numeric.delay.crossings import Incomplete
+from epiproof.numeric.delay.spectrum import DelaySpectrum
 from epiproof.numeric.evaluation import polynomial_at, ratio_at
 from epiproof.numeric.families import Family, NotPolynomial
 from epiproof.numeric.grid.axes import read_range
-from epiproof.numeric.reals import Real, Undefined, bits_for, precisions, rational, real_roots, to_fmpq, to_fraction
-from epiproof.numeric.roots import Root, complex_roots, real_roots_of
+from epiproof.numeric.reals import (
+    Real,
+    Undefined,
+    between,
+    bits_for,
+    rational,
+    real_roots,
+    to_fmpq,
+)
+from epiproof.numeric.roots import complex_roots, real_roots_of
 from epiproof.numeric.settings import Settings, Values, admissible_points, check_admissible, constant_point, settle
-from epiproof.numeric.spot import Number, Spot
+from epiproof.numeric.spot import Linearisation, Number, Spot
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import InputError
 from epiproof.symbolic.matrices import hurwitz_determinants
@@ -53,6 +66,8 @@ class Switches:
     """Whether the lists are proved to hold everything strictly inside the range."""
     arcs: Callable[[], list[Arc]] = field(repr=False, compare=False)
     """Samples the branches between the crossings, for a diagram."""
+    curves: Callable[[], list[Curve]] = field(repr=False, compare=False)
+    """Samples the Beretta-Kuang curves, if the parameter is a delay that has them."""
 
 
 @dataclass(frozen=True)
@@ -73,8 +88,9 @@ def switches(
 ) -> Switches:
     """Find where endemic equilibria gain or lose stability as one name runs over "START:STOP".
 
-    For a rational model the candidates are the real roots of resultants, so none is missed. Otherwise the range is
-    sampled and each change is enclosed by bisection, and `complete` is false.
+    For a rational ODE the candidates are the real roots of resultants, and for a delay model whose equilibrium has a
+    formula the whole range is covered by enclosures, so none is missed. Otherwise the range is sampled and each
+    change is enclosed by bisection, and `complete` is false.
 
     >>> from epiproof.symbolic.reader import load_model
     >>> found = switches(load_model("kuniya_n2"), {"R0": "1:100"}, {"k": 0.4, "gamma": 52}, digits=6)
@@ -83,13 +99,20 @@ def switches(
     """
     bits_for(digits)
     derivation, name, start, stop, settings = _read_sweep(model, vary, values, solve_for)
+    curves: Callable[[], list[Curve]] = list
     try:
-        crossings, is_complete = list(_Curve(Family(derivation, settings, [name]), digits).crossings(start, stop)), True
-    except (NotPolynomial, ZeroDivisionError):
+        if derivation.system.delays:
+            found = branches(derivation, settings, name)
+            crossings = _along_branches(found, Fraction(str(start)), Fraction(str(stop)), digits)
+            curves = partial(_curves, found, float(start), float(stop))
+        else:
+            crossings = list(_Curve(Family(derivation, settings, [name]), digits).crossings(start, stop))
+        is_complete = True
+    except (NotPolynomial, Incomplete, Undefined, ZeroDivisionError):
         crossings, is_complete = list(_sampled(derivation, settings, name, start, stop, digits)), False
     borders = [float(start), *(float(Fraction(each.at or 0)) for each in crossings), float(stop)]
     arcs = partial(sample_arcs, derivation, settings, name, borders)
-    return Switches(name, [each for each in crossings if each.becomes], crossings, is_complete, arcs)
+    return Switches(name, [each for each in crossings if each.becomes], crossings, is_complete, arcs, curves)
 
 
 def _read_sweep(
@@ -117,6 +140,24 @@ def _crossing(before: list[_Branch], after: list[_Branch]) -> tuple[str, int, st
     shifts = [new.unstable_roots - old.unstable_roots for old, new in zip(before, after, strict=True)]
     shift = next(filter(None, shifts), 0)
     return ("branch" if shift % 2 else "hopf", shift // abs(shift), becomes) if shift else None
+
+
+def _along_branches(found: list[Branch], start: Fraction, stop: Fraction, digits: int) -> list[Crossing]:
+    crossings = []
+    for branch in found:
+        for before, after in pairwise(branch.stretches(start, stop)):
+            counts = (before.unstable_roots, after.unstable_roots)
+            if change := _crossing(*([] if count is None else [_Branch(count, count == 0)] for count in counts)):
+                point, state = branch.point(after.start), dict[str, Number]()
+                with suppress(Undefined):
+                    state = {name: point(size).text(digits) or "0" for name, size in branch.state.items()}
+                frequency = after.entry.frequency.decimal(digits) if after.entry else "0"
+                crossings.append(Crossing(after.start.text(digits), change[0], frequency, *change[1:], state))
+    return sorted(crossings, key=lambda each: Fraction(each.at or 0))
+
+
+def _curves(found: list[Branch], start: float, stop: float) -> list[Curve]:
+    return [curve for branch in found for curve in beretta_kuang.curves(branch, start, stop)]
 
 
 class _Curve:
@@ -157,7 +198,7 @@ class _Curve:
         }
         product = reduce(operator.mul, distinct.values(), fmpq_poly([1]))
         inside = [x for x in real_roots(product) if (x - rational(start)).sign() == 1 == (rational(stop) - x).sign()]
-        fences = [_between(*pair) for pair in pairwise([rational(start), *inside, rational(stop)])]
+        fences = [between(*pair) for pair in pairwise([rational(start), *inside, rational(stop)])]
         counts = [self._branches(fence) for fence in fences]
         for value, (low, high), (before, after) in zip(inside, pairwise(fences), pairwise(counts), strict=True):
             if [each for _, each in before] != [each for _, each in after]:
@@ -185,13 +226,13 @@ class _Curve:
         """Wall off each root of P at the critical value, and look so near that no branch crosses a wall."""
         roots = self._roots(value)
         outermost = [roots[0] - rational(2), *roots, roots[-1] + rational(2)] if roots else []
-        walls = [_between(*pair) for pair in pairwise(outermost)]
+        walls = [between(*pair) for pair in pairwise(outermost)]
         for wall in walls:
             for other in real_roots(self._in_parameter(self.equation.subs({self.unknown: wall}))):
                 if (other - rational(low)).sign() != -1 and (value - other).sign() == 1:
-                    low = _between(other, value)
+                    low = between(other, value)
                 elif (rational(high) - other).sign() != -1 and (other - value).sign() == 1:
-                    high = _between(value, other)
+                    high = between(value, other)
         sides = [self._branches(low), self._branches(high)]
 
         def cell(branches: list[tuple[Real, _Branch]], index: int) -> list[_Branch]:
@@ -224,27 +265,16 @@ def _frequency(coefficients: list[Real], digits: int) -> Number:
     return None
 
 
-def _between(low: Real, high: Real) -> fmpq:
-    """Return a short rational number strictly between two different numbers."""
-    for bits in precisions(limited=False):
-        with ctx.workprec(bits):
-            if low.ball() < high.ball() and low.ball().upper() < high.ball().lower():
-                first, last = to_fraction(low.ball().upper()), to_fraction(high.ball().lower())
-                break
-    step = Fraction(2) ** ((last - first).numerator.bit_length() - (last - first).denominator.bit_length() - 2)
-    return to_fmpq(round((first + last) / 2 / step) * step)
-
-
 def _sampled(
     derivation: Derivation, settings: Settings, name: str, start: fmpq, stop: fmpq, digits: int
 ) -> Iterator[Crossing]:
-    def survey(value: fmpq) -> list[tuple[_Branch, list[Root]]]:
+    def survey(value: fmpq) -> list[tuple[_Branch, Linearisation | DelaySpectrum]]:
         found = []
         for point in admissible_points(derivation, settings, {name: to_rational(value)})[:1]:
             spot = Spot(derivation, point)
             for state in spot.endemic.points:
                 linear = spot.linearised(point.extended(state))
-                found.append((_Branch(linear.sides.count(1), linear.stable is True), linear.roots or []))
+                found.append((_Branch(linear.unstable_roots or 0, linear.stable is True), linear))
         return found
 
     def pattern(value: fmpq) -> list[_Branch]:
@@ -260,16 +290,20 @@ def _sampled(
         if before == after:
             continue
         for _ in range(4 * digits + 60):
-            if (high - low) * 10 ** (digits + 4) < abs(low):
+            if (high - low) * 10 ** (digits + 6) < abs(low):
                 break
             middle = (low + high) / 2
             low, high = (middle, high) if pattern(middle) == before else (low, middle)
+        # Counts are certain only at some distance from the crossing.
+        low, high = low - 100 * (high - low), high + 100 * (high - low)
         sides = [survey(low), survey(high)]
         change = _crossing(*([branch for branch, _ in side] for side in sides))
         if change:
             # The frequencies on the two sides differ only far beyond the digits shown.
             nearest = min(
-                (root for _, roots in max(sides, key=len) for root in roots), key=lambda root: abs(float(root.re))
+                (root for _, each in max(sides, key=len) for root in each.roots or []),
+                key=lambda root: abs(float(root.re)),
+                default=None,
             )
-            frequency = nearest.im.map(abs).decimal(digits) if change[0] == "hopf" else "0"
+            frequency = "0" if change[0] != "hopf" else None if nearest is None else nearest.im.map(abs).decimal(digits)
             yield Crossing(rational(low).decimal(digits), change[0], frequency, *change[1:], {})

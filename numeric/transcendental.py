@@ -72,7 +72,7 @@ class Equations:
 
 
 def _width(box: Sequence[arb]) -> arb:
-    return sum((side.rad() / abs(side.mid()) for side in box), arb(0))
+    return sum((side.rad() for side in box), arb(0))
 
 
 def solve(system: Equations) -> tuple[list[dict[str, Real]], str | None]:

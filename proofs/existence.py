@@ -40,9 +40,9 @@ class Existence:
         if absorbing := next(moves.absorptions(region), None):
             return self.search.follow(absorbing, partial(onward, splits_left))
         if self.guess is not None:
-            values = {name: region.now(value) for name, value in self.guess.items()}
+            guess = {name: region.now(value) for name, value in self.guess.items()}
             with suppress(Rejected):
-                ratios = {name: Ratio(value.numerator, value.denominator) for name, value in values.items()}
+                ratios = {name: Ratio(value.numerator, value.denominator) for name, value in guess.items()}
                 if (steps := self._confirm(region, ratios, None)) is not None:
                     return steps
         ends: list[Ratio] = []

@@ -68,6 +68,10 @@ def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
     try:
         if isinstance(claim.statement, Property) and claim.statement.kind in ("forward", "backward"):
             return _direction(derive(model), claim, claim.statement.kind, pins)
+        if model.has_delays and isinstance(claim.statement, Property) and claim.statement.kind.endswith("stable"):
+            from epiproof.proofs.ranges import RangeDecision
+
+            return RangeDecision(derive(model), claim, claim.statement, pins).finding()
         return Decision(derive(model), claim, pins).finding()
     except UnsupportedError as error:
         return _undecided(claim, [*model.assumptions, *pins], str(error))

@@ -67,6 +67,8 @@ def trusted_steps(derivation: Derivation, entry: Entry) -> tuple[str, ...]:
     steps = []
     if derivation.reduction:
         steps.append("the reduction of the PDE to its moment equations, which the verdict is about")
+    if derivation.system.delays:
+        steps.append("dropping the delays, which leaves the equilibria as they are")
     if "disease_free" in entry and (remark := derivation.disease_free_choice[1]):
         steps.append(remark)
     if "new_infections" in entry:

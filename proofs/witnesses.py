@@ -22,7 +22,7 @@ from epiproof.symbolic.names import names_in
 from epiproof.symbolic.rational import Ratio
 
 _DIGITS = 40
-_SHOWN_DIGITS = 12
+SHOWN_DIGITS = 12
 
 
 def original_values(region: Region, sample: Sample, names: Collection[str]) -> dict[str, Real]:
@@ -91,15 +91,15 @@ def describe(derivation: Derivation, claim: Claim, values: dict[str, Real]) -> W
             states = [{name: spot.disease_free.values[name] for name in system.compartments}]
     r0 = margin = None
     with suppress(Undefined, EpiproofError):
-        r0 = spot.R0.text(_SHOWN_DIGITS) if derivation.has_r0 else None
+        r0 = spot.R0.text(SHOWN_DIGITS) if derivation.has_r0 else None
     if isinstance(statement, Comparison):
         difference = derivation.expand(statement.difference, keep_r0=True)
-        margin = spot.for_claims(names_in([difference]), states[0] if states else None)(difference).text(_SHOWN_DIGITS)
-    roots = spot.linearised(parameters.extended(states[0])).printed_roots(_SHOWN_DIGITS) if states else []
-    return Witness(_texts(parameters.values), [_texts(state) for state in states], r0, roots, margin)
+        margin = spot.for_claims(names_in([difference]), states[0] if states else None)(difference).text(SHOWN_DIGITS)
+    roots = spot.linearised(parameters.extended(states[0])).printed_roots(SHOWN_DIGITS) if states else []
+    return Witness(exact_texts(parameters.values), [exact_texts(state) for state in states], r0, roots, margin)
 
 
-def _texts(values: dict[str, Real]) -> dict[str, str]:
+def exact_texts(values: dict[str, Real]) -> dict[str, str]:
     return {
         name: str(value.decimal(_DIGITS) if value.rational is None else value.rational)
         for name, value in values.items()

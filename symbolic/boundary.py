@@ -1,16 +1,17 @@
 """Equilibria at which some compartments are empty, and the choice of the disease-free one."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from epiproof.symbolic.delays import shift
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.matrices import characteristic_coefficients, irreducible_blocks, submatrix
-from epiproof.symbolic.names import by_symbol, names_in
+from epiproof.symbolic.names import by_symbol, names_in, unused_name
 from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, variables_of
+from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_rational, variables_of
 from epiproof.symbolic.signs import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, PolynomialSigns
 from epiproof.symbolic.system import System
 
@@ -23,7 +24,7 @@ class Equilibrium:
     """Rational if the model is. A compartment that equals itself is positive, and free or a root of `equations`."""
     equations: tuple[sp.Expr, ...]
     roots: dict[str, sp.Expr]
-    """Closed forms for the compartments that `equations` determine, where there are any."""
+    """Closed forms for the compartments that `equations` determine, or names for them where there is none."""
 
     @property
     def state(self) -> dict[str, sp.Expr]:
@@ -164,6 +165,12 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
                 stable,
                 "of several disease-free states, the one that is stable without disease is used",
             )
+    if len(candidates) == 1 and len(candidates[0].unsolved) == len(candidates[0].equations) == 1:
+        (name,), (equation,) = candidates[0].unsolved, candidates[0].equations
+        if not is_rational(equation):
+            root = sp.Symbol(unused_name(f"{name}_0", model.names))
+            remark = f"{root} is the positive root of {to_text(equation.xreplace({sp.Symbol(name): root}))}"
+            return replace(candidates[0], roots={name: root}), remark
     if len(candidates) > 1 or candidates[0].unsolved:
         listed = "".join(f"\n    {each}" for each in candidates)
         raise UnsupportedError(f"pick the disease-free state in a [disease_free] section; the candidates are:{listed}")
@@ -192,7 +199,7 @@ def _downstream(system: System) -> list[str]:
 def _repels(system: System, candidate: Equilibrium, candidates: list[Equilibrium]) -> bool:
     """Tell whether the candidate is unstable without disease, wherever a fuller candidate is positive."""
     states = [index for index, name in enumerate(system.states) if name not in system.model.infected]
-    point = by_symbol(candidate.implicit)
+    point = by_symbol(candidate.implicit) | {shift(index): sp.S.One for index in range(len(system.delays))}
     entries = [[entry.xreplace(point) for entry in row] for row in submatrix(system.jacobian, states)]
     if any(entry.has(sp.nan, sp.zoo) for row in entries for entry in row):
         return True
@@ -202,7 +209,9 @@ def _repels(system: System, candidate: Equilibrium, candidates: list[Equilibrium
     signs = system.signs.given(system.compartments, ">").in_ring(ring)
     jacobian = [[ring.ratio(entry) for entry in row] for row in entries]
     for block in irreducible_blocks(jacobian):
-        for coefficient in characteristic_coefficients(submatrix(jacobian, block), ring.constant(1)):
+        coefficients = characteristic_coefficients(submatrix(jacobian, block), ring.constant(1))
+        # With delays only the value at z = 0 counts: if it is negative, there is a positive real root.
+        for coefficient in coefficients[:1] if system.delays else coefficients:
             quotients = [coefficient, *(coefficient / ring.ratio(size) for size in sizes)]
             if any(signs.of_ratio(quotient) == NEGATIVE for quotient in quotients):
                 return True

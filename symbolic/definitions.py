@@ -44,7 +44,7 @@ class Definitions:
         if is_compartment and argument == (AGE if self._has_age else TIME):
             return sp.Symbol(name)
         is_argument = not argument.has(*map(sp.Symbol, self._compartments)) if self._has_age else argument.has(TIME)
-        if not is_argument:
+        if not is_argument and (is_compartment or self._has_age):
             meaning = "an age" if self._has_age else f"a time, as in {name}(t - tau)"
             raise InputError(
                 f"{where}: the brackets after {name} must hold {meaning}; for a product write {name}*(...)"

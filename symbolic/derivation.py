@@ -10,6 +10,7 @@ from epiproof.symbolic.age_reproduction import AgeReproduction, age_reproduction
 from epiproof.symbolic.bifurcation import Bifurcation, bifurcation
 from epiproof.symbolic.boundary import Equilibrium, disease_free_state
 from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
+from epiproof.symbolic.delays import QuasiPolynomial, characteristic_factors, frequency_equation, shift
 from epiproof.symbolic.endemic import Chart, Endemic
 from epiproof.symbolic.errors import InputError, ModelWarning, UnsupportedError
 from epiproof.symbolic.invasion import BoundaryEquilibrium, boundary_equilibria
@@ -20,7 +21,7 @@ from epiproof.symbolic.names import by_symbol, unused_name
 from epiproof.symbolic.next_generation import NextGeneration, next_generation, type_reproduction_numbers
 from epiproof.symbolic.parser import Scope, parse
 from epiproof.symbolic.rational import Ratio, compact
-from epiproof.symbolic.system import System, autonomous_system
+from epiproof.symbolic.system import System, autonomous_system, steady_model
 
 
 class Derivation:
@@ -37,14 +38,14 @@ class Derivation:
         """The steps from an age-structured model to its moment equations; None for an ODE model."""
         return reduce_to_ode(self.model) if self.model.age else None
 
-    @property
+    @cached_property
     def ode(self) -> Model:
-        """The model itself, or its moment equations."""
-        return self.reduction.ode if self.reduction else self.model
+        """The model itself, its moment equations, or for a delay model the ODE with the same equilibria."""
+        return self.reduction.ode if self.reduction else steady_model(self.model)
 
     @cached_property
     def system(self) -> System:
-        return autonomous_system(self.ode)
+        return autonomous_system(self.ode if self.reduction else self.model)
 
     @cached_property
     def region(self) -> tuple[Comparison, ...]:
@@ -81,7 +82,22 @@ class Derivation:
 
     @cached_property
     def jacobian(self) -> sp.ImmutableMatrix:
-        return sp.ImmutableMatrix([[self.chart.ring.expression(entry) for entry in row] for row in self.chart.jacobian])
+        """With delays, the derivatives by past values carry exp(-z·delay)."""
+        waves = {shift(index): sp.exp(-self._z * delay) for index, delay in enumerate(self.system.delays)}
+        return sp.ImmutableMatrix(self._charted).xreplace(waves)
+
+    @cached_property
+    def _charted(self) -> list[list[sp.Expr]]:
+        return [[self.chart.ring.expression(entry) for entry in row] for row in self.chart.jacobian]
+
+    @property
+    def _z(self) -> sp.Symbol:
+        return sp.Symbol(unused_name("z", self.ode.names))
+
+    @cached_property
+    def _endemic_factors(self) -> list[QuasiPolynomial]:
+        solved = by_symbol(self.endemic.solved)
+        return characteristic_factors(self._charted, [delay.xreplace(solved) for delay in self.system.delays])
 
     @cached_property
     def coefficients(self) -> dict[str, sp.Expr]:
@@ -99,8 +115,22 @@ class Derivation:
     @cached_property
     def characteristic(self) -> sp.Expr:
         """det(z - jacobian); the variable is renamed if the model uses `z`."""
-        z = sp.Symbol(unused_name("z", self.ode.names))
-        return sp.Add(*(each * z**power for power, each in enumerate((*self.coefficients.values(), 1))))
+        if self.system.delays:
+            return sp.Mul(*(each.expression(self._z) ** each.multiplicity for each in self._endemic_factors))
+        return sp.Add(*(each * self._z**power for power, each in enumerate((*self.coefficients.values(), 1))))
+
+    @cached_property
+    def characteristic_function(self) -> sp.Expr:
+        """The same determinant at any equilibrium, factored, over the compartments and parameters."""
+        return sp.Mul(*(each.expression(self._z) ** each.multiplicity for each in self.system.characteristic_factors))
+
+    @cached_property
+    def frequency_equation(self) -> sp.Expr:
+        """What vanishes at omega if i·omega is a characteristic root, where one delay enters, and linearly."""
+        delayed = [each for each in self._endemic_factors if len(each.terms) > 1]
+        if len(delayed) != 1 or len(delayed[0].terms) != 2:
+            raise UnsupportedError("it needs a characteristic function of the form P + Q*exp(-z*tau)")
+        return frequency_equation(delayed[0], sp.Symbol(unused_name("omega", self.ode.names)))
 
     def at_endemic(self, expression: object) -> sp.Expr:
         """Rewrite any quantity that a claim could mention in the free variables of `endemic`.
@@ -115,6 +145,8 @@ class Derivation:
 
     @cached_property
     def _quantities(self) -> Callable[[str], Ratio]:
+        if self.system.delays:
+            raise UnsupportedError("with delays the characteristic function is not a polynomial")
         return derived_quantities(self.chart.coefficients)
 
     def _derived(self, name: str) -> sp.Expr:
@@ -127,7 +159,8 @@ class Derivation:
     @cached_property
     def derived(self) -> list[str]:
         """The names of the characteristic polynomial's quantities that the model has not taken for itself."""
-        return [name for name in derived_names(len(self.system.states)) if name not in self.own_names]
+        names = [] if self.system.delays else derived_names(len(self.system.states))
+        return [name for name in names if name not in self.own_names]
 
     @property
     def has_r0(self) -> bool:

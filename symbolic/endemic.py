@@ -10,7 +10,7 @@ import sympy as sp
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.matrices import characteristic_coefficients
-from epiproof.symbolic.names import by_symbol
+from epiproof.symbolic.names import by_symbol, names_in
 from epiproof.symbolic.rational import Polynomial, Ratio, Ring, generator
 from epiproof.symbolic.system import System
 
@@ -44,7 +44,7 @@ class Chart:
         def reads_best(each: Elimination) -> tuple[int, ...]:
             return len(each.unclear), len(each.values.keys() & set(system.parameters)), each.size
 
-        unknowns = set(names) - self.ring.hidden
+        unknowns = set(names) - self.ring.hidden - names_in(system.delays)
         self.elimination = eliminations(tops, unknowns, signs, rank=reads_best)[0]
         if self.elimination.size > _SHORT:
             # Solving for more parameters reads less like a textbook, but can shrink the determinants a hundredfold.

@@ -8,7 +8,7 @@ from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import names_in
 
 
-def new_infections(model: Model, *, count_production: bool = False) -> dict[str, sp.Expr]:
+def new_infections(model: Model, infected: Collection[str], *, count_production: bool = False) -> dict[str, sp.Expr]:
     """Return the rate of new infections in each infected compartment.
 
     A gain is a new infection if it is non-linear in the compartments, or proportional to its own compartment, and
@@ -16,9 +16,9 @@ def new_infections(model: Model, *, count_production: bool = False) -> dict[str,
     transfer; with `count_production`, only if that compartment loses it too.
     """
     if model.new_infections:
-        return {name: model.new_infections.get(name, sp.S.Zero) for name in model.infected}
+        return {name: model.new_infections.get(name, sp.S.Zero) for name in infected}
     states = [sp.Symbol(name) for name in model.compartments]
-    terms = {name: flow_terms(model.equations[name], model.compartments) for name in model.infected}
+    terms = {name: flow_terms(model.equations[name], model.compartments) for name in infected}
 
     def is_new(name: str, term: sp.Expr) -> bool:
         rate, shape = term.as_independent(*states, as_Add=False)
@@ -32,7 +32,7 @@ def new_infections(model: Model, *, count_production: bool = False) -> dict[str,
             return count_production and not any(rate.free_symbols & each.free_symbols for each in loss_rates)
         return shape.is_Symbol or not loss_rates
 
-    return {name: sp.Add(*(term for term in terms[name] if is_new(name, term))) for name in model.infected}
+    return {name: sp.Add(*(term for term in terms[name] if is_new(name, term))) for name in infected}
 
 
 def flow_terms(rate: sp.Expr, compartments: Collection[str]) -> list[sp.Expr]:

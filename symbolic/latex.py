@@ -100,6 +100,13 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
             text = rf"\int_{{{self._print(lower)}}}^{{{self._print(upper)}}} {text}\,d{self._print(variable)}"
         return text
 
+    def _print_Derivative(self, slope: sp.Derivative, at: sp.Expr | None = None) -> str:
+        name = name_in_latex(slope.expr.func.__name__) + "'" * slope.derivative_count
+        return rf"{name}\left({self._print(at or slope.variables[0])}\right)"
+
+    def _print_Subs(self, value: sp.Subs) -> str:
+        return self._print_Derivative(value.expr, value.point[0])
+
     def _print_LargestRoot(self, root: sp.Expr, exp: str | None = None) -> str:
         variable = root.variable()
         text = rf"\max\{{{self._print(variable)} : {self._print(root.polynomial(variable))} = 0\}}"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
+from sympy.core.function import UndefinedFunction
 
 from epiproof.symbolic.claims import Comparison, parse_conditions
 from epiproof.symbolic.definitions import Definitions
@@ -24,7 +24,6 @@ Table = Mapping[Any, object]
 class AgeStructure:
     last_age: sp.Expr
     boundary: dict[str, sp.Expr]
-    functions: tuple[str, ...]
 
 
 class Model:
@@ -51,6 +50,7 @@ class Model:
         initial: Table | None = None,
         disease_free: Table | None = None,
         new_infections: Table | None = None,
+        functions: Sequence[object] = (),
         age: Table | None = None,
         boundary: Table | None = None,
     ) -> None:
@@ -62,10 +62,10 @@ class Model:
             raise InputError("[equations] is empty: give each compartment's rate of change")
         self.compartments = tuple(right_sides)
         self.infected = self._compartment_list(infected)
-        last_age, functions = _age_options(age, boundary)
-        _check_distinct(self.compartments, definitions, functions, has_age=age is not None)
+        last_age, self.functions = _last_age(age, boundary), tuple(map(canonical, _listed("functions", functions)))
+        _check_distinct(self.compartments, definitions, self.functions, has_age=age is not None)
 
-        callable_names = [*right_sides, *functions, *(definitions if age is not None else ())]
+        callable_names = [*right_sides, *self.functions, *(definitions if age is not None else ())]
         scope = Scope(callable_names=callable_names, last_age=last_age)
         self.written = _parsed("equations", right_sides, scope) | _parsed("let", definitions, scope)
         expander = Definitions({key: self.written[key] for key in definitions}, self.compartments, age is not None)
@@ -81,7 +81,7 @@ class Model:
         self.initial = expanded("initial", initial, self.compartments)
         self.age: AgeStructure | None = None
         if last_age is not None:
-            self.age = AgeStructure(last_age, expanded("boundary", boundary, self.compartments), functions)
+            self.age = AgeStructure(last_age, expanded("boundary", boundary, self.compartments))
         self._check_sections()
 
         self.parameters = self._find_parameters()
@@ -96,7 +96,7 @@ class Model:
     @property
     def names(self) -> set[str]:
         """Every name that the author has used."""
-        return {*self.compartments, *self.parameters, *self.let, *(self.age.functions if self.age else ())}
+        return {*self.compartments, *self.parameters, *self.let, *self.functions}
 
     @property
     def signed_parameters(self) -> set[str]:
@@ -112,7 +112,9 @@ class Model:
 
     @property
     def has_delays(self) -> bool:
-        return self.age is None and any(rate.has(AppliedUndef) for rate in self.equations.values())
+        return self.age is None and any(
+            rate.has(*map(sp.Function, self.compartments)) for rate in self.equations.values()
+        )
 
     def with_values(self, values: dict[str, sp.Expr]) -> "Model":
         """Return a copy in which these parameters are replaced by their values."""
@@ -125,7 +127,7 @@ class Model:
         for section in ("written", "let", "equations", "new_infections", "disease_free", "initial"):
             setattr(model, section, put_in(getattr(self, section)))
         if self.age is not None:
-            model.age = AgeStructure(self.age.last_age.xreplace(point), put_in(self.age.boundary), self.age.functions)
+            model.age = AgeStructure(self.age.last_age.xreplace(point), put_in(self.age.boundary))
         if any(rate.has(sp.zoo, sp.nan) for rate in model.equations.values()):
             raise InputError("an equation divides by zero at these parameter values")
         model.parameters = tuple(name for name in self.parameters if name not in values)
@@ -198,7 +200,7 @@ def _listed(key: str, items: Any) -> list[Any]:
         raise InputError(f'{key}: expected a list, such as {key} = ["..."], got {items!r}')
     listed = list(items)
     for item in listed:
-        if not isinstance(item, str | sp.Symbol):
+        if not isinstance(item, str | sp.Symbol | UndefinedFunction):
             raise InputError(f"{key}: expected a list of strings, got the item {item!r}")
     return listed
 
@@ -211,7 +213,7 @@ def _keyed(
     where = section if section == "infected" else f"[{section}]"
     keyed: dict[str, object] = {}
     for key, value in (table or {}).items():
-        if isinstance(value, list) and key in ("infected", "assume", "claims"):
+        if isinstance(value, list) and key in ("infected", "assume", "claims", "functions"):
             raise InputError(f"{where} {key}: move this line above the first [section] of the file")
         try:
             name = canonical(key)
@@ -229,24 +231,24 @@ def _parsed(section: str, table: dict[str, object], scope: Scope) -> dict[str, s
     return {key: parse(value, f"[{section}] {key}", scope) for key, value in table.items()}
 
 
-def _age_options(age: Table | None, boundary: Table | None) -> tuple[sp.Expr | None, tuple[str, ...]]:
+def _last_age(age: Table | None, boundary: Table | None) -> sp.Expr | None:
     if age is None:
         if boundary is not None:
             raise InputError("[boundary] needs an [age] section")
-        return None, ()
-    options = _keyed("age", age, ("max", "functions"), kind="key")
+        return None
+    options = _keyed("age", age, ("max",), kind="key")
     if "max" not in options:
         raise InputError('[age] needs max: the last age, or "inf"')
     is_infinite = re.fullmatch(r"\+?(inf|infinity|oo|∞)", str(options["max"]).lower())
     last_age = sp.oo if is_infinite else parse(options["max"], "[age] max")
     if last_age.is_number and last_age <= 0:
         raise InputError(f"[age] max must be positive, got {last_age}")
-    return last_age, tuple(map(canonical, _listed("functions", options.get("functions", []))))
+    return last_age
 
 
 def _check_distinct(compartments: Iterable[str], let: Iterable[str], functions: Iterable[str], has_age: bool) -> None:
     roles = {TIME.name: "the time", **({AGE.name: "the age"} if has_age else {})}
-    for role, names in (("a compartment", compartments), ("a [let] name", let), ("a function of age", functions)):
+    for role, names in (("a compartment", compartments), ("a [let] name", let), ("a function", functions)):
         for name in names:
             if name in roles:
                 raise InputError(f"{name!r} is both {roles[name]} and {role}: rename it")

@@ -80,7 +80,8 @@ def normalise(model: Model) -> Normalisation | None:
         name=model.name,
         infected=[names[name] for name in model.infected],
         let={name: in_shares(model.let[name]) for name in totals(model)},
-        age={"max": age.last_age, "functions": age.functions},
+        functions=model.functions,
+        age={"max": age.last_age},
         boundary={names[name]: in_shares(value) / births for name, value in age.boundary.items()},
         initial={names[name]: evaluate_cumulative(value, dummy) / population for name, value in model.initial.items()},
     )

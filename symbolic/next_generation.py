@@ -7,8 +7,9 @@ import sympy as sp
 
 from epiproof.symbolic.boundary import Equilibrium
 from epiproof.symbolic.claims import Comparison
+from epiproof.symbolic.delays import lagged_values
 from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.infections import new_infections
+from epiproof.symbolic.infections import flow_terms, new_infections
 from epiproof.symbolic.matrices import cofactor, determinant, irreducible_blocks, leading_minors, submatrix
 from epiproof.symbolic.names import by_symbol
 from epiproof.symbolic.printing import to_text
@@ -40,15 +41,14 @@ def next_generation(system: System, disease_free: Equilibrium, invaders: Sequenc
 
     With `invaders`, the state lacks only those compartments, and R0 is their invasion number.
     """
-    model, infected = system.model, invaders or system.model.infected
+    model, infected = system.model, invaders or _spreading(system, disease_free)
     if invaders is None:
         _check_invariance(system, disease_free)
     sizes = [value for value in disease_free.implicit.values() if value != 0]
     signs = system.signs.given(disease_free.roots, ">").assuming(sizes, ">=")
     attempts = []
     for count_production in (False, True):
-        every_gain = new_infections(model, count_production=count_production)
-        split = {name: every_gain[name] for name in infected}
+        split = new_infections(model, infected, count_production=count_production)
         gains = _linearised(list(split.values()), infected, disease_free)
         losses = _linearised([rate - model.equations[name] for name, rate in split.items()], infected, disease_free)
         unchecked = _unchecked(gains, losses, signs)
@@ -91,6 +91,24 @@ def type_reproduction_numbers(generation: NextGeneration) -> dict[str, sp.Expr]:
         if others:  # 1 - T is the Schur complement of the other types in I - K.
             numbers[name] = ring.expression(one - determinant(gap, one) / others) if size > 1 else generation.R0
     return numbers
+
+
+def _spreading(system: System, disease_free: Equilibrium) -> list[str]:
+    """Return the infected compartments, without those that only count who is within a fixed latent period.
+
+    Such a one loses a delayed amount, which no next-generation matrix allows, and no other depends on it.
+    """
+    model, point = system.model, by_symbol(disease_free.implicit)
+
+    def is_tally(name: str) -> bool:
+        losses = (term for term in flow_terms(system.rates[name], model.compartments) if term.as_coeff_Mul()[0] < 0)
+        if not any(call.func.__name__ != name for call in lagged_values(losses, model.compartments)):
+            return False
+        return all(
+            model.equations[row].diff(sp.Symbol(name)).xreplace(point) == 0 for row in model.infected if row != name
+        )
+
+    return [name for name in model.infected if not is_tally(name)] or list(model.infected)
 
 
 def _check_invariance(system: System, disease_free: Equilibrium) -> None:

@@ -85,6 +85,8 @@ class Parser:
         token = self.peek()
         if token.kind in ("name", "number") or token.text == "(":
             self.fail(f"add '*' before {token.text!r} if this is a product")
+        if token.text in ("'", "′"):
+            self.fail("a derivative on the right makes a neutral equation, which is not supported")
         if token.text == "," and self.peek(1).kind == "number":
             self.fail("unexpected ','; decimals take a point")
         self.fail(f"expected {text!r}" if text else f"unexpected {token.text!r}")
@@ -173,8 +175,7 @@ class Parser:
         if name not in known:
             near = "log" if name == "ln" else nearest(name, known, cutoff=0.65)
             hint = f"did you mean {near!r}? " if near else ""
-            if self.scope.last_age is not None:
-                hint += f'declare an unspecified function of age as functions = ["{name}"] under [age]; '
+            hint += f'to leave it unspecified, add functions = ["{name}"]; '
             self.fail(f"unknown function {name!r}; {hint}for a product write {name}*(...)", token)
         arguments = [self.sum()]
         while self.accept(","):
@@ -227,6 +228,8 @@ def _adopt(expression: sp.Expr, where: str, scope: Scope) -> sp.Expr:
         name = call.func.__name__
         if not isinstance(call, allowed) or (isinstance(call, AppliedUndef) and name not in scope.callable_names):
             raise InputError(f"{where}: {unknown_name('function', name, [*FUNCTIONS, *scope.callable_names])}")
+    if expression.has(sp.Derivative):
+        raise InputError(f"{where}: a derivative on the right makes a neutral equation, which is not supported")
     if expression.has(sp.I, sp.zoo, sp.nan):
         raise InputError(f"{where}: {expression} is not real; for a compartment called I, use Symbol('I')")
     changes = {symbol: sp.Symbol(canonical(symbol.name)) for symbol in expression.atoms(sp.Symbol)}

@@ -29,6 +29,12 @@ class _ModelSyntax(StrPrinter):  # type: ignore[misc]
             text = f"integral({text}, {variable.name}{limits})"
         return text
 
+    def _print_Derivative(self, slope: sp.Derivative, at: sp.Expr | None = None) -> str:
+        return self._call(slope.expr.func.__name__ + "'" * slope.derivative_count, [at or slope.variables[0]])
+
+    def _print_Subs(self, value: sp.Subs) -> str:
+        return self._print_Derivative(value.expr, value.point[0])
+
     def _print_LargestRoot(self, root: sp.Expr) -> str:
         variable = root.variable()
         return self._call("largest_root", [root.polynomial(variable), variable])

@@ -14,7 +14,7 @@ from epiproof.symbolic.model import Model
 
 FORMAT = 1
 MAX_FILE_BYTES = 5_000_000
-_KEYS = ("name", "infected", "claims", "assume", "format")
+_KEYS = ("name", "infected", "claims", "assume", "functions", "format")
 _SECTIONS = ("equations", "let", "values", "initial", "disease_free", "new_infections", "age", "boundary", "tables")
 _EXAMPLES = resources.files("epiproof.symbolic") / "examples"
 

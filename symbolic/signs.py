@@ -123,9 +123,15 @@ class Signs:
             old = replace(old, upper=value, has_upper=0 in signs)
         self._ranges[name.name] = next(each for each in (ABOVE_ZERO, FROM_ZERO, old) if each == old)
 
+    def range_of(self, name: str) -> Range:
+        return self._ranges.get(name, Range())
+
     def in_ring(self, ring: Ring) -> PolynomialSigns:
         ranges = dict(self._ranges)
         for name, part in ring.opaque.items():
+            if isinstance(part, sp.exp) and (exponent := self.of(part.args[0])) <= NONPOSITIVE:
+                ranges[name] = Range(fmpq(0), fmpq(1), has_upper=0 in exponent)
+                continue
             ranges[name] = {POSITIVE: ABOVE_ZERO, NONNEGATIVE: FROM_ZERO}.get(self._of_function(part), Range())
         signs = PolynomialSigns(ranges)
         for comparison in self._others:

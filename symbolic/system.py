@@ -1,11 +1,13 @@
-"""An autonomous ODE with its conserved totals removed, so that they leave no zero eigenvalue."""
+"""An autonomous system with its conserved totals removed, so that they leave no zero eigenvalue."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
 from flint import fmpq_mat
 
+from epiproof.symbolic.delays import QuasiPolynomial, at_rest, characteristic_factors, delays_of, slope_with_shifts
 from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.infections import flow_terms
 from epiproof.symbolic.model import Model
@@ -17,6 +19,10 @@ from epiproof.symbolic.signs import POSITIVE, Signs
 @dataclass(frozen=True)
 class System:
     model: Model
+    """With every past value replaced by the present one."""
+    rates: dict[str, sp.Expr]
+    """The right-hand sides, with their delays."""
+    delays: tuple[sp.Expr, ...]
     parameters: tuple[str, ...]
     """The model's, and one for each conserved total that the model does not fix."""
     conserved: tuple[tuple[sp.Expr, sp.Expr], ...]
@@ -58,34 +64,57 @@ class System:
                 found.append(force)
         return found
 
+    def slope(self, row: str, column: str) -> sp.Expr:
+        """Return a partial derivative. That by a past value is multiplied by its delay's `shift` symbol."""
+        return slope_with_shifts(self.rates[row], column, self.compartments, self.delays)
+
     @cached_property
     def jacobian(self) -> list[list[sp.Expr]]:
-        """The derivatives along `states`, by the chain rule, so that entries may mention removed compartments."""
+        """The slopes along `states`, by the chain rule, so that entries may mention removed compartments."""
 
-        def derivative(rate: sp.Expr, state: sp.Symbol) -> sp.Expr:
-            indirect = (rate.diff(sp.Symbol(name)) * value.diff(state) for name, value in self.removed.items())
-            return rate.diff(state) + sp.Add(*indirect)
+        def entry(row: str, column: str) -> sp.Expr:
+            indirect = (self.slope(row, name) * value.diff(sp.Symbol(column)) for name, value in self.removed.items())
+            return self.slope(row, column) + sp.Add(*indirect)
 
-        rates = [self.model.equations[name] for name in self.states]
-        return [[derivative(rate, sp.Symbol(state)) for state in self.states] for rate in rates]
+        return [[entry(row, column) for column in self.states] for row in self.states]
+
+    @cached_property
+    def characteristic_factors(self) -> list[QuasiPolynomial]:
+        """The factors of the characteristic function at any equilibrium, over compartments and parameters."""
+        return characteristic_factors(self.jacobian, self.delays)
+
+    @cached_property
+    def invasion_matrix(self) -> list[list[sp.Expr]]:
+        return [[self.slope(row, column) for column in self.model.infected] for row in self.model.infected]
+
+
+def steady_model(model: Model) -> Model:
+    """Return the ODE with the same equilibria."""
+    if not model.has_delays:
+        return model
+    steady = copy(model)
+    for section in ("equations", "let", "new_infections"):
+        setattr(
+            steady, section, {name: at_rest(each, model.compartments) for name, each in getattr(model, section).items()}
+        )
+    return steady
 
 
 def autonomous_system(model: Model) -> System:
-    if model.has_delays:
-        raise UnsupportedError("delay equations are not supported")
-    for name, rate in model.equations.items():
+    delays, steady = delays_of(model), steady_model(model)
+    for name, rate in steady.equations.items():
         if rate.has(TIME):
             raise UnsupportedError(f"the equation of {name} depends on the time t, so only simulate applies")
     parameters, conserved, removed = list(model.parameters), [], {}
     sums = _conserved_sums(model)
     for name, total in sums.items():
-        size = _size(total, model, parameters, is_only=len(sums) == 1)
+        size = _size(total, steady, parameters, is_only=len(sums) == 1)
         parameters += sorted(symbol.name for symbol in size.free_symbols if symbol.name not in parameters)
         conserved.append((total, size))
         removed[name] = size - (total - sp.Symbol(name))
     if len(removed) == len(model.compartments):
         raise InputError("every right-hand side is zero: there is nothing to analyse")
-    return System(model, tuple(parameters), tuple(conserved), removed)
+    return System(steady, model.equations, delays, tuple(parameters), tuple(conserved), removed)
 
 
 def _conserved_sums(model: Model) -> dict[str, sp.Expr]:

@@ -11,7 +11,7 @@ from epiproof.numeric.evaluation import Point
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, margin
 from epiproof.numeric.reals import Real, Undefined, accurate_ball
 from epiproof.numeric.settings import Settings, admissible_points, truth
-from epiproof.numeric.spot import Spot
+from epiproof.numeric.spot import Linearisation, Spot
 from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.errors import EpiproofError
@@ -52,20 +52,20 @@ def _judge(spot: Spot, claim: Claim) -> Outcome:
         return NOT_APPLICABLE if False in gate else UNDECIDED, None
     subject = Property("compare", "") if isinstance(statement, Comparison) else statement
     if not any(map(mentions, claim.comparisons)) and subject.equilibrium != "endemic":
-        return _at_state(spot, claim, None)
+        return judge_at_state(spot, claim, None)
     states, is_complete = spot.endemic.points, spot.endemic.gap is None
     if subject.kind in ("exists", "not exists", "unique"):
         is_exceeded = len(states) > (subject.kind == "unique")
         if not (is_exceeded or is_complete):
             return UNDECIDED, None
         return HOLDS if is_exceeded == (subject.kind == "exists") else FAILS, None
-    outcomes = [_at_state(spot, claim, state) for state in states]
+    outcomes = [judge_at_state(spot, claim, state) for state in states]
     margins = [value for _, value in outcomes if value is not None]
     status = max([NOT_APPLICABLE if is_complete else UNDECIDED, *(status for status, _ in outcomes)])
     return status, reduce(arb.min, margins) if margins and status != UNDECIDED else None
 
 
-def _at_state(spot: Spot, claim: Claim, state: dict[str, Real] | None) -> Outcome:
+def judge_at_state(spot: Spot, claim: Claim, state: dict[str, Real] | None) -> Outcome:
     statement = claim.statement
     gate = {_holds(spot, each, state)[0] for each in claim.conditions}
     if gate - {True}:
@@ -78,6 +78,8 @@ def _at_state(spot: Spot, claim: Claim, state: dict[str, Real] | None) -> Outcom
             return NOT_APPLICABLE, None
     else:
         linearisation = spot.linearised(spot.disease_free if state is None else spot.parameters.extended(state))
+        if not isinstance(linearisation, Linearisation):
+            return {True: HOLDS, False: FAILS, None: UNDECIDED}[getattr(linearisation, statement.kind)], None
         values, orientation = (
             stability_conditions(linearisation.coefficients),
             ">" if statement.kind == "stable" else "<",

@@ -13,7 +13,8 @@ def age_model(force, loss="gamma", last="inf", births=1, mortality="0", **option
         {"s": f"-Lambda*s - {mortality}*s", "i": f"Lambda*s - ({loss} + {mortality})*i"},
         infected=["i"],
         let={"Lambda": force},
-        age={"max": last, **options},
+        age={"max": last},
+        **options,
         boundary={"s": births, "i": 0},
     )
 

@@ -1,0 +1,1 @@
+"""Characteristic roots, stability switches and trajectories of delay equations."""

@@ -1,0 +1,223 @@
+"""Yoshida and Hara (2005), "Analysis of an SIRS epidemic model with exponential demographic structure".
+
+RIMS Kôkyûroku 1432, 63-68. The formulas below are the paper's, and serve only to be compared with what is derived.
+Equation numbers are the paper's.
+"""
+
+import numpy as np
+import sympy as sp
+from matplotlib.figure import Figure
+
+import epiproof as ep
+from epiproof import Verdict
+
+PRINTED_TOTAL = "(B - mu)*N - alpha*I"
+PRINTED_R0 = "beta/(mu + lambda + alpha)"
+PRINTED_SHARE = "(1 - (mu + lambda + alpha)/beta)/(1 + lambda*(1 - e)/mu)"
+PRINTED_EQUILIBRIUM = [
+    "S == (mu + lambda + alpha)/beta*N",
+    f"I == {PRINTED_SHARE}*N",
+    "R == lambda*(1 - e)/mu*I",
+    f"B == mu + alpha*{PRINTED_SHARE}",
+]
+PRINTED_CHARACTERISTIC = "(z - H + mu)*(z^2 + (mu + beta*I/N)*z + beta*I/N*(mu + lambda) - beta*I/N*lambda*e*w)"
+PRINTED_RANGES = {
+    "Stable for τ < 0.5": "stable(endemic) if tau < 0.5",
+    "Unstable for 0.5 < τ < 270": "unstable(endemic) if 0.5 < tau < 270",
+}
+
+S, I, R, N, B, H, e, w, t, z, mu, tau = sp.symbols("S I R N B H e w t z mu tau")  # noqa: E741
+BIRTHS = sp.Function("B")
+
+
+def general_model() -> ep.Model:
+    """Equations (2.1)-(2.3) and (2.6), with the birth rate left unspecified."""
+    return ep.Model(
+        {
+            "S": "B(N)*N - mu*S - beta*S*I/N + lambda*I(t - tau)*exp(-mu*tau)",
+            "I": "beta*S*I/N - (mu + lambda + alpha)*I",
+            "R": "lambda*I - lambda*I(t - tau)*exp(-mu*tau) - mu*R",
+        },
+        infected=["I"],
+        let={"N": "S + I + R"},
+        functions=["B"],
+        assume=["alpha >= 0"],
+    )
+
+
+def plain(expression: sp.Expr) -> sp.Expr:
+    """Write B for B(N), H for the slope of N·B(N), e for exp(-μτ) and w for exp(-zτ)."""
+    slope = (H - B) / (S + I + R)
+    expression = expression.replace(lambda part: isinstance(part, sp.Subs | sp.Derivative), lambda _: slope)
+    waves = {sp.exp(-mu * tau): e, sp.exp(-z * tau): w}
+    return expression.replace(BIRTHS, lambda _: B).xreplace(waves)
+
+
+def printed(text: str) -> sp.Expr:
+    return ep.parse(text).xreplace({N: S + I + R})
+
+
+def build() -> ep.Paper:
+    title = r"An SIRS model with a fixed immune period:\\ the results of Yoshida and Hara (2005), derived again"
+    paper = ep.Paper("yoshida_hara2005", title)
+    paper.text(
+        r"This appendix follows N.~Yoshida and T.~Hara, \emph{RIMS K\^oky\^uroku} 1432:63--68, 2005; numbers in "
+        "brackets are its own. Its analysis is confirmed. The range of delays that it gives for its example is not."
+    )
+    model, example = general_model(), ep.load_model("yoshida_hara")
+    for section in (formulation, disease_free, endemic):
+        section(paper, model)
+    for section in (switches, simulations, deaths_from_disease):
+        section(paper, example)
+    return paper
+
+
+def formulation(paper: ep.Paper, model: ep.Model) -> None:
+    paper.section("The model")
+    paper.text(r"Immunity lasts for a time $\tau$, and the birth rate $B(N)$ falls through $\mu$ as $N$ grows:")
+    paper.show(model, "equations")
+    u, recovery = sp.symbols("u lambda")
+    cohorts = sp.Integral(recovery * sp.Function("I")(u) * sp.exp(mu * u), (u, t - tau, t))
+    slope = (sp.exp(-mu * t) * cohorts).diff(t).xreplace({cohorts: R * sp.exp(mu * t), sp.Function("I")(t): I})
+    paper.text(
+        rf"The last equation, (2.6), is the derivative of (2.4), $R = {ep.latex(sp.exp(-mu * t) * cohorts)}$. "
+        r"Differentiating admits solutions that differ from (2.4) by a multiple of $e^{-\mu t}$. So this system has "
+        r"the extra characteristic root $-\mu$, which the integral form excludes; being negative, it changes no verdict."
+    )
+    paper.record("(2.6)", "It is the derivative of (2.4)", ep.prove_identity(slope.expand(), model.equations["R"]))
+    total = plain(sp.Add(*model.equations.values()))
+    paper.record("(2.8)", "The total obeys N' = (B(N) - μ)N - αI", ep.prove_identity(total, printed(PRINTED_TOTAL)))
+
+
+def disease_free(paper: ep.Paper, model: ep.Model) -> None:
+    derived = ep.derive(model)
+    paper.section("The disease-free equilibrium")
+    at_rest = sp.factor(plain(derived.characteristic_function).xreplace({I: 0, R: 0, B: mu}))
+    paper.text(
+        r"At $(B^{-1}(\mu), 0, 0)$, with $H$ the slope of $N B(N)$, the threshold and the characteristic function are"
+    )
+    paper.equations({"R0": derived.R0, "chi": at_rest})
+    paper.text(
+        r"There $H - \mu = N B'(N) < 0$, so the sign of $\mathcal{R}_0 - 1$ decides stability: Theorem~3.1. "
+        r"For Theorem~3.2, $I'$ falls short of $(\beta - \mu - \lambda - \alpha)I$ by $\beta I (I + R)/N \ge 0$; its "
+        "passage to the limit equation, and the persistence of Theorem~4.2, are cited results and are not checked here."
+    )
+    paper.record("(3.1)", "R0 is as printed", ep.prove_identity(derived.R0, PRINTED_R0))
+    roots = f"(z + mu)*(z - H + mu)*(z - (mu + lambda + alpha)*({PRINTED_R0} - 1))"
+    paper.record("Theorem 3.1", "The roots are -μ, H - μ and (μ + λ + α)(R0 - 1)", ep.prove_identity(at_rest, roots))
+    shortfall = printed("(beta - mu - lambda - alpha)*I") - model.equations["I"]
+    paper.record(
+        "Theorem 3.2", "The comparison inequality for I'", ep.prove_identity(shortfall, printed("beta*I*(I + R)/N"))
+    )
+
+
+def endemic(paper: ep.Paper, model: ep.Model) -> None:
+    derived = ep.derive(model)
+    paper.section("The endemic equilibrium")
+    # At an equilibrium B(N) and exp(-μτ) are just numbers, so a proof for all such numbers covers every B.
+    rates = {name: plain(rate) for name, rate in derived.ode.equations.items()}
+    steady = ep.Model(rates, infected=[], let={"N": "S + I + R"}, assume=["alpha >= 0", "e < 1"])
+    *formulas, absent = ep.prove(steady, *PRINTED_EQUILIBRIUM, f"not exists(endemic) if {PRINTED_R0} <= 1")
+    paper.record("Theorem 4.1", "Every endemic equilibrium is as printed, for any B", *formulas)
+    paper.record("Theorem 4.1", "R0 ≤ 1: there is none", absent)
+    paper.text(r"Write $e$ for $e^{-\mu\tau}$. Every endemic equilibrium has")
+    paper.equations(
+        {name.strip(): ep.parse(value) for name, value in (each.split("==") for each in PRINTED_EQUILIBRIUM)}
+    )
+    paper.text(
+        r"For $\mathcal{R}_0 > 1$ the last value lies in $[\mu, \mu + \alpha]$, which the falling $B(N)$ takes exactly "
+        r"once by the paper's assumptions. That is Theorem~4.1."
+    )
+
+    alpha, beta, recovery = sp.symbols("alpha beta lambda")
+    on_equilibrium = {alpha: 0, B: mu, beta: (mu + recovery) * (S + I + R) / S}
+    determinant = plain(derived.characteristic_function).xreplace(on_equilibrium)
+    same = ep.prove_identity(determinant, printed(PRINTED_CHARACTERISTIC).xreplace(on_equilibrium))
+    paper.record("(4.1)", "At α = 0 the characteristic function factors as printed", same)
+    shown = ep.parse(PRINTED_CHARACTERISTIC).xreplace({e: 1, w: sp.exp(-(mu + z) * tau)})
+    paper.text(
+        r"At $\alpha = 0$ the determinant of the linearisation equals (4.1), whose second factor has the root $-\mu$:"
+    )
+    paper.equations({"chi": shown})
+
+
+def switches(paper: ep.Paper, model: ep.Model) -> None:
+    paper.section("The delays at which the example is stable")
+    found = ep.switches(model, {"tau": "0:300"}, digits=22)
+    at = {name: value for name, value in model.values.items() if name != "tau"}
+    verdicts = dict(zip(PRINTED_RANGES, ep.prove(model, *PRINTED_RANGES.values(), values=at, timeout=300), strict=True))
+    for summary, finding in verdicts.items():
+        paper.record("Section 4", summary, finding, expect=Verdict.REFUTED)
+    early, late = ep.prove(
+        model, "stable(endemic) if tau <= 0.29", "stable(endemic) if 270 <= tau <= 300", values=at, timeout=300
+    )
+    paper.record("Section 4", "Stable for τ ≤ 0.29", early)
+    paper.record("Section 4", "Stable for 270 ≤ τ ≤ 300", late)
+
+    rows = "\n".join(rf"{each.at} & {float(each.frequency or 0):.6f} & {each.becomes} \\" for each in found.switches)
+    paper.text(
+        r"With $\beta = 73$, $\lambda = 365/7$, $\mu = 1/80$, $\alpha = 0$ and $B(N) = 0.012 + 1/(90N)$, the paper reports "
+        r"stability for $\tau < 0.5$ and for $\tau > 270$, and instability between. On $0 \le \tau \le 300$, "
+        + ("enclosures cover the whole range and find" if found.complete else "sampling finds")
+        + f" {len(found.crossings)} crossings of the imaginary axis. These change the stability:\n"
+        rf"\begin{{center}}\begin{{tabular}}{{rrl}}\toprule $\tau$ & frequency & becomes \\ \midrule {rows}"
+        r"\bottomrule\end{tabular}\end{center}"
+    )
+    for summary, finding in verdicts.items():
+        if finding.witness:
+            delay, root = ep.parse(finding.witness.parameters["tau"]), finding.witness.roots[0]
+            paper.text(
+                rf"At $\tau = {float(delay):g}$, which the paper has as {summary.split()[0].lower()}, the rightmost root has "
+                rf"real part ${ep.latex(sp.Float(root['re'], 5))}$."
+            )
+    figure = Figure(figsize=(7, 3.6), layout="constrained")
+    ep.plot(found, ax=figure.add_subplot())
+    paper.figure(
+        figure, "crossings", r"The curves $S_n(\tau)$ of Beretta and Kuang. Each zero is a crossing.", width=0.85
+    )
+
+
+def simulations(paper: ep.Paper, model: ep.Model) -> None:
+    paper.section("Simulations")
+    paper.text(
+        r"The paper's Figure~1 starts from $S = 1000$ and $I = 1$; here $R$ starts at the value that (2.7) then requires. "
+        r"The other two runs start from the equilibrium with $I$ raised by a hundredth."
+    )
+    figure = Figure(figsize=(8, 5.2), layout="constrained")
+    start = {"S": 1000, "I": 1, "R": "lambda*(1 - exp(-mu*tau))/mu"}
+    run = ep.simulate(model, 10, {"tau": 1}, initial=start, points=4001)
+    ep.plot(run, "S", "I", "R", ax=figure.add_subplot(2, 1, 1)).set_title(r"$\tau = 1$")
+    late = run.values["I"][run.times > 7]
+    paper.observe("Figure 1", "At τ = 1 the solution oscillates", late.max() > 10 * late.min(), "one simulation")
+    for place, delay, grows in ((3, "0.25", False), (4, "0.4", True)):
+        state = ep.evaluate(model, {"tau": delay}).endemic[0].state
+        start = {"S": state["S"], "I": f"1.01*{state['I']}", "R": f"1.01*{state['R']}"}
+        run = ep.simulate(model, 15, {"tau": delay}, initial=start, points=3001)
+        first, last = (np.ptp(run.values["I"][part]) for part in (run.times < 2, run.times > 13))
+        is_seen = last > 10 * first if grows else last < first / 10
+        paper.observe(
+            "Section 4", f"At τ = {delay} it {'oscillates' if grows else 'decays'}", is_seen, "one simulation"
+        )
+        ep.plot(run, "I", ax=figure.add_subplot(2, 2, place)).set_title(rf"$\tau = {delay}$")
+    paper.figure(figure, "figure1", "Above, the paper's Figure~1. Below, a delay on each side of the first switch.")
+
+
+def deaths_from_disease(paper: ep.Paper, model: ep.Model) -> None:
+    paper.section("Deaths from disease")
+    region = ep.grid(model, "stable(endemic)", vary={"tau": "0.1:400:48:log", "alpha": "0:22:23"}, cells=48)
+    paper.text(
+        r"The paper leaves $\alpha > 0$ open. The endemic equilibrium exists for $\alpha < \beta - \mu - \lambda$. "
+        f"Its roots right of the axis were counted at each point of a grid: it is stable at {region.holds} points and "
+        f"unstable at {region.fails}. A stable window narrower than the grid would not show."
+    )
+    is_decided = region.undecided == 0 and min(region.holds, region.fails) > 0
+    paper.observe(
+        "Open case", "For α > 0 it can be stable or unstable", is_decided, f"certified at {region.points} points"
+    )
+    figure = Figure(figsize=(6.4, 3.4), layout="constrained")
+    ep.plot(region, ax=figure.add_subplot())
+    paper.figure(figure, "stability_map", r"Stability over the delay and the death rate from disease.", width=0.8)
+
+
+if __name__ == "__main__":
+    build().main()

@@ -1,0 +1,122 @@
+"""Constant delays: finding them, dropping them at an equilibrium, and the characteristic quasi-polynomial."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.matrices import characteristic_coefficients
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.names import TIME, names_in
+from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, variables_of
+from epiproof.symbolic.signs import NONNEGATIVE, NONPOSITIVE, Signs
+
+_Z = "_z"
+
+
+def shift(index: int) -> sp.Symbol:
+    """Return the symbol that stands for exp(-z·delay) of the delay with that index."""
+    return sp.Symbol(f"_w{index}")
+
+
+def lagged_values(expressions: Iterable[sp.Expr], compartments: Sequence[str]) -> list[sp.Expr]:
+    calls = {call for each in expressions for call in each.atoms(AppliedUndef) if call.func.__name__ in compartments}
+    return sorted(calls, key=sp.default_sort_key)
+
+
+def delay_of(call: sp.Expr) -> sp.Expr:
+    return sp.expand(TIME - call.args[0])
+
+
+def delays_of(model: Model) -> tuple[sp.Expr, ...]:
+    """Return the distinct delays. Raises UnsupportedError unless each is constant and cannot be negative."""
+    calls = lagged_values([*model.equations.values(), *model.let.values()], model.compartments)
+    for call in calls:
+        delay, text = delay_of(call), to_text(call)
+        if names_in([delay]) & set(model.compartments) or delay.has(AppliedUndef):
+            raise UnsupportedError(f"{text} has a state-dependent delay; only constant delays are supported")
+        if delay.has(TIME):
+            raise UnsupportedError(f"{text} has a delay that varies with time; only constant delays are supported")
+        signs = Signs(model.region).of(delay)
+        if signs <= NONPOSITIVE:
+            raise UnsupportedError(f"{text} looks into the future; advanced equations are not supported")
+        if not signs <= NONNEGATIVE:
+            raise UnsupportedError(f'{text} may be advanced; add assume = ["{to_text(delay)} >= 0"] if it is not')
+    return tuple(dict.fromkeys(map(delay_of, calls)))
+
+
+def at_rest(expression: sp.Expr, compartments: Sequence[str]) -> sp.Expr:
+    """Replace each past value by the present one."""
+    return expression.xreplace(
+        {call: sp.Symbol(call.func.__name__) for call in lagged_values([expression], compartments)}
+    )
+
+
+def slope_with_shifts(rate: sp.Expr, name: str, compartments: Sequence[str], delays: Sequence[sp.Expr]) -> sp.Expr:
+    """Return the response of a rate, at rest, to a compartment that moves like exp(z·t)."""
+    calls = lagged_values([rate], compartments)
+    stand_ins = {call: sp.Dummy() for call in calls}
+    plain, resting = rate.xreplace(stand_ins), {stand_ins[call]: sp.Symbol(call.func.__name__) for call in calls}
+    past = (
+        shift(delays.index(delay_of(call))) * plain.diff(stand_ins[call])
+        for call in calls
+        if call.func.__name__ == name
+    )
+    return (plain.diff(sp.Symbol(name)) + sp.Add(*past)).xreplace(resting)
+
+
+@dataclass(frozen=True)
+class QuasiPolynomial:
+    """Σ p(z)·exp(-z·lag), monic in z, whose highest power has no delay."""
+
+    terms: tuple[tuple[sp.Expr, tuple[sp.Expr, ...]], ...]
+    """Each lag with the coefficients of its polynomial, lowest first. The first lag is 0."""
+    multiplicity: int
+
+    def expression(self, z: sp.Expr) -> sp.Expr:
+        return sp.Add(*(sp.Add(*(c * z**k for k, c in enumerate(p))) * sp.exp(-z * lag) for lag, p in self.terms))
+
+
+def characteristic_factors(matrix: Sequence[Sequence[sp.Expr]], delays: Sequence[sp.Expr]) -> list[QuasiPolynomial]:
+    """Return the factors of det(z - matrix), whose entries hold the delays' `shift` symbols."""
+    shifts = [shift(index).name for index in range(len(delays))]
+    ring = Ring((entry for row in matrix for entry in row), [_Z, *shifts])
+    coefficients = characteristic_coefficients([list(map(ring.ratio, row)) for row in matrix], ring.constant(1))
+    whole = sum((each * ring.variable(_Z) ** power for power, each in enumerate(coefficients)), ring.constant(0))
+    found = []
+    for factor, multiplicity in whole.top.factor()[1]:
+        if _Z in variables_of(factor):
+            lead, parts = coefficients_in(factor, _Z)[-1], _by_lag(factor, shifts, delays)
+            terms = (
+                (lag, tuple(ring.expression(Ratio(c, lead)) for c in coefficients_in(p, _Z)))
+                for lag, p in parts.items()
+            )
+            found.append(QuasiPolynomial(tuple(terms), int(multiplicity)))
+    return sorted(found, key=lambda each: (len(each.terms), len(each.terms[0][1])))
+
+
+def _by_lag(polynomial: Polynomial, shifts: Sequence[str], delays: Sequence[sp.Expr]) -> dict[sp.Expr, Polynomial]:
+    parts = {sp.S.Zero: polynomial}
+    for name, delay in zip(shifts, delays, strict=True):
+        split: dict[sp.Expr, Polynomial] = {}
+        for lag, part in parts.items():
+            for power, each in enumerate(coefficients_in(part, name)):
+                if not each.is_zero():
+                    split[lag + power * delay] = split.get(lag + power * delay, 0 * each) + each
+        parts = split
+    return parts
+
+
+def frequency_equation(factor: QuasiPolynomial, frequency: sp.Symbol) -> sp.Expr:
+    """For P + Q·exp(-zτ), return |P(iω)|² - |Q(iω)|², which vanishes at a crossing (Beretta and Kuang, 2002)."""
+    squares = []
+    for _, coefficients in factor.terms:
+        turned = [(-1) ** (power // 2) * each * frequency**power for power, each in enumerate(coefficients)]
+        squares.append(sp.Add(*turned[::2]) ** 2 + sp.Add(*turned[1::2]) ** 2)
+    ring = Ring(squares, [frequency.name])
+    gap = ring.ratio(squares[0] - squares[1])
+    parts = enumerate(coefficients_in(gap.top, frequency.name))
+    return sp.Add(*(ring.expression(Ratio(each, gap.bottom)) * frequency**power for power, each in parts))
