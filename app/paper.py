@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
+_RIGOROUS = ("enclosure", "witness", "theorem")
 _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \usepackage[margin=1in]{geometry}
 \usepackage{amsmath,booktabs,graphicx,longtable}
@@ -146,12 +147,17 @@ class Paper:
         sys.exit(0 if self.is_as_expected else 1)
 
     def _document(self) -> str:
-        rows = [f"{escape(each.label)} & {escape(each.summary)} & {each.verdict.value} \\\\" for each in self.results]
+        rows, starred = [], ""
+        for each in self.results:
+            is_starred = any(part.proof is None and part.evidence in _RIGOROUS for part in each.findings)
+            rows.append(f"{escape(each.label)} & {escape(each.summary)} & {each.verdict.value}{'*' * is_starred} \\\\")
+            if is_starred:
+                starred = "Those with a star rest on ball arithmetic or a cited theorem, and have no certificate. "
         table = [
             r"\section*{Results}",
             r"\emph{Proved} and \emph{refuted} results are in \texttt{certificate.json}, which "
             r"\texttt{epiproof verify} rechecks in exact arithmetic; the derivations that lead to their statements "
-            r"are not rechecked. \emph{Supported} ones rest on computation at finitely many points.",
+            r"are not rechecked. " + starred + r"\emph{Supported} ones rest on computation at finitely many points.",
             r"\begin{longtable}{@{}p{0.19\textwidth}p{0.63\textwidth}p{0.12\textwidth}@{}}",
             r"\toprule Item & Statement & Verdict \\ \midrule \endhead",
             *rows,

@@ -2,6 +2,7 @@
 
 import sys
 
+import delays
 import examples
 import grids
 import proofs_against_z3
@@ -13,6 +14,7 @@ BENCHMARKS = {
     "grids": grids.main,
     "z3": proofs_against_z3.main,
     "r0": reproduction_number.main,
+    "delays": delays.main,
     "examples": examples.main,
 }
 

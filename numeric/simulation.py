@@ -73,9 +73,10 @@ def simulate(
 ) -> Trajectory:
     """Solve the equations from time 0 to `until`, switching to a stiff method where need be.
 
-    Without initial values, the run starts at the disease-free state with one in a thousand infected. With
-    delays they are the history, and may depend on t. An age-structured model is solved through its moments, or, if `age_step` is given, along its characteristics with
-    that step in age and time, up to `last_age` if it has no last age of its own.
+    Without initial values, the run starts at the disease-free state with one in a thousand infected. With delays
+    they are the history, and may depend on t. An age-structured model is solved through its moments, or, if
+    `age_step` is given, along its characteristics with that step in age and time, up to `last_age` if it has no
+    last age of its own.
     """
     if model.has_delays:
         delays_of(model)

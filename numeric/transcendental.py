@@ -1,7 +1,7 @@
 """Positive solutions of equations with exp, log or fractional powers, enclosed by the Krawczyk test."""
 
 import itertools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import sympy as sp
@@ -61,8 +61,7 @@ class Equations:
         best = [image]
 
         def refined() -> list[arb]:
-            while (image := self.krawczyk(best[0])) and _width(image) < 0.99 * _width(best[0]):
-                best[0] = image
+            best[0] = contracted(best[0], self.krawczyk)
             return best[0]
 
         def coordinate(index: int) -> Real:
@@ -71,8 +70,14 @@ class Equations:
         return {name: coordinate(index) for index, name in enumerate(self.unknowns)}
 
 
-def _width(box: Sequence[arb]) -> arb:
-    return sum((side.rad() for side in box), arb(0))
+def contracted(box: list[arb], step: Callable[[list[arb]], list[arb] | None]) -> list[arb]:
+    """Repeat a step for as long as it shrinks the box. At an exact solution it would for ever, hence the bound."""
+    for _ in range(ctx.prec.bit_length() + 24):
+        image = step(box)
+        if image is None or not sum(side.rad() for side in image) < 0.99 * sum(side.rad() for side in box):
+            break
+        box = image
+    return box
 
 
 def solve(system: Equations) -> tuple[list[dict[str, Real]], str | None]:

@@ -70,7 +70,7 @@ class RangeDecision:
             except Incomplete as error:
                 why = str(error)
         for at in self._samples():
-            if refutation := self._refutation(at):
+            if (refutation := self._refutation(at)) is not None:
                 return refutation
         raise UnsupportedError(f"no counterexample was found at sampled points, and no proof: {why}")
 
@@ -97,7 +97,7 @@ class RangeDecision:
             for stretch in (each for each in stretches if each.unstable_roots is not None):
                 applies = True
                 if bool(stretch.unstable_roots) == (self.subject.kind == "stable"):
-                    if refutation := self._refutation({name: stretch.inside}):
+                    if (refutation := self._refutation({name: stretch.inside})) is not None:
                         return refutation
                     raise Incomplete("a stretch that fails could not be confirmed at a point")
             # The stretches are open, so their ends need a look of their own.
@@ -110,7 +110,7 @@ class RangeDecision:
                     raise Incomplete("a root touches the imaginary axis")
         for point in points:
             status = self._status({name: point})
-            if status == FAILS and (refutation := self._refutation({name: point})):
+            if status == FAILS and (refutation := self._refutation({name: point})) is not None:
                 return refutation
             if status not in (HOLDS, NOT_APPLICABLE):
                 raise Incomplete(f"it cannot be decided at {name} = {point}")

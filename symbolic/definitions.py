@@ -44,12 +44,20 @@ class Definitions:
         if is_compartment and argument == (AGE if self._has_age else TIME):
             return sp.Symbol(name)
         is_argument = not argument.has(*map(sp.Symbol, self._compartments)) if self._has_age else argument.has(TIME)
-        if not is_argument and (is_compartment or self._has_age):
+        if not is_argument and (is_compartment or self._has_age or name in self._written):
             meaning = "an age" if self._has_age else f"a time, as in {name}(t - tau)"
             raise InputError(
                 f"{where}: the brackets after {name} must hold {meaning}; for a product write {name}*(...)"
             )
-        return self._at_age(self._value(name), argument) if name in self._written else call
+        if name not in self._written:
+            return call
+        return (self._at_age if self._has_age else self._at_time)(self._value(name), argument)
+
+    def _at_time(self, value: sp.Expr, time: sp.Expr) -> sp.Expr:
+        return value if time == TIME else value.xreplace({TIME: time, **self._taken_at(time)})
+
+    def _taken_at(self, argument: sp.Expr) -> dict[sp.Symbol, sp.Expr]:
+        return {sp.Symbol(name): sp.Function(name)(argument) for name in self._compartments}
 
     def _at_age(self, value: sp.Expr, age: sp.Expr) -> sp.Expr:
         # A variable of integration inside the definition must not capture the one that the caller passes.
@@ -58,4 +66,4 @@ class Definitions:
         value = value.xreplace({old: sp.Symbol(unused_name(old.name, taken)) for old in bound & age.free_symbols})
         if age == AGE:
             return value
-        return value.xreplace({AGE: age, **{sp.Symbol(name): sp.Function(name)(age) for name in self._compartments}})
+        return value.xreplace({AGE: age, **self._taken_at(age)})

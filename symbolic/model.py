@@ -65,7 +65,7 @@ class Model:
         last_age, self.functions = _last_age(age, boundary), tuple(map(canonical, _listed("functions", functions)))
         _check_distinct(self.compartments, definitions, self.functions, has_age=age is not None)
 
-        callable_names = [*right_sides, *self.functions, *(definitions if age is not None else ())]
+        callable_names = [*right_sides, *self.functions, *definitions]
         scope = Scope(callable_names=callable_names, last_age=last_age)
         self.written = _parsed("equations", right_sides, scope) | _parsed("let", definitions, scope)
         expander = Definitions({key: self.written[key] for key in definitions}, self.compartments, age is not None)

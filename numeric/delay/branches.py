@@ -9,8 +9,9 @@ from itertools import pairwise
 import sympy as sp
 from flint import ctx, fmpq, fmpq_poly
 
-from epiproof.numeric.delay.crossings import BITS, Hopf, Incomplete, Sweep, zeros
+from epiproof.numeric.delay.crossings import BITS, Hopf, Incomplete, Sweep
 from epiproof.numeric.delay.spectrum import DelaySpectrum
+from epiproof.numeric.delay.zeros import zeros
 from epiproof.numeric.equilibria import endemic_states, with_rationals
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.reals import Real, between, compare, rational, real_roots, to_fmpq, to_fraction
@@ -56,6 +57,8 @@ class Branch:
     """Values for the names in `state` and `factors`, but for the parameter."""
     factors: list[QuasiPolynomial]
     requirements: list[Comparison]
+    degenerate: list[sp.Expr]
+    """Where one of these vanishes, so does a whole equation, and there may be other equilibria."""
 
     def point(self, value: Real) -> Point:
         return Point({**self.known, self.name: value})
@@ -90,6 +93,7 @@ class Branch:
             for power in each.atoms(sp.Pow)
             if not (power.exp.is_Integer and power.exp > 0)
         ]
+        watched += self.degenerate
         ring, found = Ring(watched, [self.name]), list[tuple[Real, bool]]()
 
         def factors(expressions: Iterable[sp.Expr]) -> set[sp.Expr]:
@@ -98,18 +102,24 @@ class Branch:
             }
             return {each for each in parts if self.name in names_in([each]) and not each.is_Pow}
 
+        bounds = [each.difference for each in self.requirements if -1 not in each.signs]
+        bounds += [power.base for each in watched for power in each.atoms(sp.Pow) if not power.exp.is_Integer]
         strict = factors(each.difference for each in self.requirements if 0 not in each.signs)
         for function in sorted(factors(watched), key=lambda each: (not is_rational(each), sp.default_sort_key(each))):
             is_polynomial = is_rational(function) and names_in([function]) == {self.name}
             for root in (
                 real_roots(_univariate(function))
                 if is_polynomial
-                else zeros(function, self.name, self.known, start, stop)
+                else zeros(function, self.name, self.known, start, stop, bounds)
             ):
                 if _is_inside(root, rational(to_fmpq(start)), rational(to_fmpq(stop))):
                     twins = [old for old, _ in found if not compare(root, old)]
                     found = [each for each in found if each[0] not in twins]
-                    found.append((twins[0], False) if twins else (root, function in strict))
+                    found.append(
+                        (twins[0], False)
+                        if twins
+                        else (root, function in strict and function not in factors(self.degenerate))
+                    )
         order = cmp_to_key(compare)
         return sorted(found, key=lambda border: order(border[0]))
 
@@ -172,6 +182,7 @@ def branches(
         return with_rationals(expression.xreplace(solved), fixed)
 
     rates = [put_in(rate) for rate in system.equilibrium_equations]
+    degenerate: list[sp.Expr] = []
     if not is_endemic:
         states = [({key: put_in(value) for key, value in derivation.disease_free.items()}, fixed.values)]
     elif name not in names_in(rates):
@@ -183,7 +194,8 @@ def branches(
             raise Incomplete(constant.gap)
         states = [({key: sp.Symbol(key) for key in each}, fixed.values | each) for each in constant.points]
     else:
-        states = [(each, fixed.values) for each in _explicit_states(derivation, rates)]
+        formulas, degenerate = _explicit_states(derivation, rates)
+        states = [(each, fixed.values) for each in formulas]
 
     found, zero = [], sp.S.Zero
     available = {*settings.fixed, name, *(key.name for key in solved)}
@@ -202,7 +214,7 @@ def branches(
         matrix = [list(map(on_branch, row)) for row in system.jacobian]
         requirements = [Comparison(on_branch(each.difference), each.relation, zero) for each in needs]
         factors = characteristic_factors(matrix, list(map(on_branch, system.delays)))
-        found.append(Branch(name, state, known, factors, requirements))
+        found.append(Branch(name, state, known, factors, requirements, degenerate))
     return found
 
 
@@ -216,15 +228,23 @@ def _solved_from_r0(derivation: Derivation, name: str, fixed: Point) -> dict[sp.
     return {sp.Symbol(name): with_rationals(ring.expression(Ratio(-coefficients[0], coefficients[1])), fixed)}
 
 
-def _explicit_states(derivation: Derivation, rates: list[sp.Expr]) -> list[dict[str, sp.Expr]]:
-    """Solve by linear steps, and last by the positive root of a binomial or of a quadratic that has at most one."""
+def _explicit_states(derivation: Derivation, rates: list[sp.Expr]) -> tuple[list[dict[str, sp.Expr]], list[sp.Expr]]:
+    """Solve by linear steps, and last by the positive root of a binomial or of a quadratic that has at most one.
+
+    Also returns the factors of the equations that hold no compartment, and yet may vanish.
+    """
     names = derivation.system.compartments
     ring = Ring(rates, names)
     signs = derivation.system.signs.given([*names, "R0"], ">").in_ring(ring)
-    tops = [ring.ratio(rate).top for rate in rates]
+    tops, degenerate = [ring.ratio(rate).top for rate in rates], []
+    for index, top in enumerate(tops):
+        for factor, power in top.factor()[1]:
+            if not names_in([ring.expanded(factor)]) & set(names) and 0 in signs.of(factor):
+                tops[index] /= factor**power
+                degenerate.append(ring.expanded(factor))
     for elimination in eliminations(tops, set(names) - ring.hidden, signs, indirect_pivots=True):
-        if elimination.is_empty:
-            return []
+        if elimination.is_empty and not degenerate:
+            return [], []
         form = in_one_unknown(elimination, names)
         if form is None or form.unknown in ring.hidden:
             continue
@@ -238,5 +258,6 @@ def _explicit_states(derivation: Derivation, rates: list[sp.Expr]) -> list[dict[
             root = ring.expression(Ratio(-coefficients[0], coefficients[-1])) ** sp.Rational(1, len(coefficients) - 1)
         if root is not None:
             values = {key: ring.expression(ring.variable(key).substitute_all(form.steps)) for key in names}
-            return [{key: compact(value.xreplace({sp.Symbol(form.unknown): root})) for key, value in values.items()}]
+            state = {key: compact(value.xreplace({sp.Symbol(form.unknown): root})) for key, value in values.items()}
+            return [state], degenerate
     raise Incomplete("the equilibrium has no formula in this parameter")

@@ -10,15 +10,15 @@ from flint import acb, acb_poly, arb, ctx
 
 from epiproof.numeric.balls import enclose
 from epiproof.numeric.delay.winding import Quasi
-from epiproof.numeric.evaluation import Point
-from epiproof.numeric.reals import Real, ball_sign, rational, to_fmpq
-from epiproof.numeric.transcendental import Equations
+from epiproof.numeric.reals import Real, ball_sign, to_fmpq
+from epiproof.numeric.transcendental import contracted
 from epiproof.symbolic.delays import QuasiPolynomial
 
 BITS = 96
 _MOST_BOXES = 3_000_000
-_FINEST = 2.0**-44
-Box = tuple[arb, arb]
+FINEST = 2.0**-44
+Box = list[arb]
+"""A cell of the parameter, and a band of frequencies."""
 
 
 class Incomplete(Exception):
@@ -67,10 +67,10 @@ class Sweep:
 
         def solved(target: acb) -> Box:
             """Write a complex number as a real combination of the two middle slopes."""
-            return (target.conjugate() * second).imag / scale, (first.conjugate() * target).imag / scale
+            return [(target.conjugate() * second).imag / scale, (first.conjugate() * target).imag / scale]
 
         steps = solved(value + (by_cell - first) * (cell - cell.mid()) + (by_band - second) * (band - band.mid()))
-        return cell.mid() - steps[0], band.mid() - steps[1]
+        return [cell.mid() - steps[0], band.mid() - steps[1]]
 
     def _hopf(self, box: Box) -> Hopf | None:
         """Return the crossing if the box is shown to hold exactly one."""
@@ -79,11 +79,8 @@ class Sweep:
             return None
 
         def refined() -> Box:
-            while True:
-                image = self._krawczyk(best[0], self.over(best[0][0]))
-                if not _spread(image) < 0.99 * _spread(best[0]):
-                    return best[0]
-                best[0] = image
+            best[0] = contracted(best[0], lambda each: self._krawczyk(each, self.over(each[0])))
+            return best[0]
 
         cell, band = refined()
         _, whole, change = self.over(cell)
@@ -112,10 +109,10 @@ class Sweep:
                     if top is not None and top < 8 * (functions[0].reach(arb(0)) or 0):
                         boxes.append((low, high, (0.0, 1.001 * float(top))))
                         continue
-                side = "cell" if band is None else self._examine((cell, arb(band[0]).union(band[1])), functions, found)
-                if side == "band" and band is not None and band[1] - band[0] > _FINEST * max(band[1], _FINEST):
+                side = "cell" if band is None else self._examine([cell, arb(band[0]).union(band[1])], functions, found)
+                if side == "band" and band is not None and band[1] - band[0] > FINEST * max(band[1], FINEST):
                     boxes += [(low, high, (band[0], sum(band) / 2)), (low, high, (sum(band) / 2, band[1]))]
-                elif side == "cell" and high - low > _FINEST:
+                elif side == "cell" and high - low > FINEST:
                     boxes += [(low, (low + high) / 2, band), ((low + high) / 2, high, band)]
                 elif side:
                     raise Incomplete(f"a root may touch the axis near {self.name} = {cell.mid().str(8, radius=False)}")
@@ -139,7 +136,7 @@ class Sweep:
             if not all(new.overlaps(old) for old, new in zip(box, image, strict=True)):
                 return None
             # The wider box catches a crossing that sits on an edge.
-            wider = (arb(cell.mid(), 1.25 * cell.rad()), arb(band.mid(), 1.25 * band.rad()))
+            wider = [arb(side.mid(), 1.25 * side.rad()) for side in box]
             if wider[1] > 0 and all(map(arb.contains, wider, image)) and (hopf := self._hopf(wider)):
                 if not any(
                     wider[0].contains(old.at.ball()) and wider[1].contains(old.frequency.ball()) for old in found
@@ -153,34 +150,3 @@ def _tighter(first: arb, second: arb) -> arb:
     if first.is_finite() and second.is_finite():
         return first if first.rad() < second.rad() else second
     return first if first.is_finite() else second
-
-
-def _spread(box: Box) -> arb:
-    return box[0].rad() + box[1].rad()
-
-
-def zeros(function: sp.Expr, name: str, known: Mapping[str, Real], start: Fraction, stop: Fraction) -> list[Real]:
-    """Return the zeros of a real function inside the range, and perhaps some just outside it."""
-    system, found = Equations([function], [name], known, []), list[Real]()
-    ends = [end for end in (start, stop) if not Point({**known, name: rational(to_fmpq(end))})(function)]
-    cells = [(start, stop)]
-    with ctx.workprec(BITS):
-        while cells:
-            low, high = cells.pop()
-            cell = arb(to_fmpq(low)).union(arb(to_fmpq(high)))
-            value, slope = system.at([function, *system.slopes], [cell])
-            if not value.contains(0) or not (
-                system.at([function], [cell.mid()])[0] + slope * (cell - cell.mid())
-            ).contains(0):
-                continue
-            if not slope.contains(0) and any(end in (low, high) for end in ends):
-                continue  # It is monotone here, and its one zero is an end of the range.
-            wider = arb(cell.mid(), 1.25 * cell.rad())
-            if solution := system.solution_in([wider]):
-                is_new = not any(wider.contains(old.ball()) for old in found)
-                found += [solution[name]] * is_new
-            elif high - low < _FINEST * (stop - start):
-                raise Incomplete(f"the equilibrium may be degenerate near {name} = {float(low):.8g}")
-            else:
-                cells += [(low, (low + high) / 2), ((low + high) / 2, high)]
-    return found

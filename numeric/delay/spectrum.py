@@ -1,4 +1,4 @@
-"""The rightmost characteristic roots of a delay equation. Doubles suggest them; Rouché's theorem and a count confirm."""
+"""The rightmost roots of a delay equation. Doubles suggest them; Rouché's theorem and a count confirm them."""
 
 import math
 from collections.abc import Sequence

@@ -67,7 +67,7 @@ def build() -> ep.Paper:
     model, example = general_model(), ep.load_model("yoshida_hara")
     for section in (formulation, disease_free, endemic):
         section(paper, model)
-    for section in (switches, simulations, deaths_from_disease):
+    for section in (simulations, switches, deaths_from_disease):
         section(paper, example)
     return paper
 
@@ -82,7 +82,7 @@ def formulation(paper: ep.Paper, model: ep.Model) -> None:
     paper.text(
         rf"The last equation, (2.6), is the derivative of (2.4), $R = {ep.latex(sp.exp(-mu * t) * cohorts)}$. "
         r"Differentiating admits solutions that differ from (2.4) by a multiple of $e^{-\mu t}$. So this system has "
-        r"the extra characteristic root $-\mu$, which the integral form excludes; being negative, it changes no verdict."
+        r"the extra characteristic root $-\mu$, which the integral form excludes. It changes no verdict."
     )
     paper.record("(2.6)", "It is the derivative of (2.4)", ep.prove_identity(slope.expand(), model.equations["R"]))
     total = plain(sp.Add(*model.equations.values()))
@@ -117,7 +117,8 @@ def endemic(paper: ep.Paper, model: ep.Model) -> None:
     # At an equilibrium B(N) and exp(-μτ) are just numbers, so a proof for all such numbers covers every B.
     rates = {name: plain(rate) for name, rate in derived.ode.equations.items()}
     steady = ep.Model(rates, infected=[], let={"N": "S + I + R"}, assume=["alpha >= 0", "e < 1"])
-    *formulas, absent = ep.prove(steady, *PRINTED_EQUILIBRIUM, f"not exists(endemic) if {PRINTED_R0} <= 1")
+    at_equilibrium = [f"{each} if I > 0" for each in PRINTED_EQUILIBRIUM]
+    *formulas, absent = ep.prove(steady, *at_equilibrium, f"not exists(endemic) if {PRINTED_R0} <= 1")
     paper.record("Theorem 4.1", "Every endemic equilibrium is as printed, for any B", *formulas)
     paper.record("Theorem 4.1", "R0 ≤ 1: there is none", absent)
     paper.text(r"Write $e$ for $e^{-\mu\tau}$. Every endemic equilibrium has")
@@ -156,8 +157,8 @@ def switches(paper: ep.Paper, model: ep.Model) -> None:
 
     rows = "\n".join(rf"{each.at} & {float(each.frequency or 0):.6f} & {each.becomes} \\" for each in found.switches)
     paper.text(
-        r"With $\beta = 73$, $\lambda = 365/7$, $\mu = 1/80$, $\alpha = 0$ and $B(N) = 0.012 + 1/(90N)$, the paper reports "
-        r"stability for $\tau < 0.5$ and for $\tau > 270$, and instability between. On $0 \le \tau \le 300$, "
+        r"For this example the paper reports stability for $\tau < 0.5$ and for $\tau > 270$, and instability between. "
+        r"On $0 \le \tau \le 300$, "
         + ("enclosures cover the whole range and find" if found.complete else "sampling finds")
         + f" {len(found.crossings)} crossings of the imaginary axis. These change the stability:\n"
         rf"\begin{{center}}\begin{{tabular}}{{rrl}}\toprule $\tau$ & frequency & becomes \\ \midrule {rows}"
@@ -167,8 +168,8 @@ def switches(paper: ep.Paper, model: ep.Model) -> None:
         if finding.witness:
             delay, root = ep.parse(finding.witness.parameters["tau"]), finding.witness.roots[0]
             paper.text(
-                rf"At $\tau = {float(delay):g}$, which the paper has as {summary.split()[0].lower()}, the rightmost root has "
-                rf"real part ${ep.latex(sp.Float(root['re'], 5))}$."
+                rf"At $\tau = {float(delay):g}$, which the paper has as {summary.split()[0].lower()}, the "
+                rf"rightmost root has real part ${ep.latex(sp.Float(root['re'], 5))}$."
             )
     figure = Figure(figsize=(7, 3.6), layout="constrained")
     ep.plot(found, ax=figure.add_subplot())
@@ -180,26 +181,31 @@ def switches(paper: ep.Paper, model: ep.Model) -> None:
 def simulations(paper: ep.Paper, model: ep.Model) -> None:
     paper.section("Simulations")
     paper.text(
-        r"The paper's Figure~1 starts from $S = 1000$ and $I = 1$; here $R$ starts at the value that (2.7) then requires. "
+        r"The paper's example has $\beta = 73$, $\lambda = 365/7$, $\mu = 1/80$, $\alpha = 0$ and "
+        r"$B(N) = 0.012 + 1/(90N)$. "
+        r"Its Figure~1 starts from $S = 1000$ and $I = 1$; here $R$ starts at the value that (2.7) then requires. "
         r"The other two runs start from the equilibrium with $I$ raised by a hundredth."
     )
-    figure = Figure(figsize=(8, 5.2), layout="constrained")
+    figure = Figure(figsize=(8, 4.4), layout="constrained")
+    panels = figure.add_gridspec(2, 2)
     start = {"S": 1000, "I": 1, "R": "lambda*(1 - exp(-mu*tau))/mu"}
     run = ep.simulate(model, 10, {"tau": 1}, initial=start, points=4001)
-    ep.plot(run, "S", "I", "R", ax=figure.add_subplot(2, 1, 1)).set_title(r"$\tau = 1$")
+    ep.plot(run, "S", "I", "R", ax=figure.add_subplot(panels[0, :])).set_title(r"$\tau = 1$")
     late = run.values["I"][run.times > 7]
     paper.observe("Figure 1", "At τ = 1 the solution oscillates", late.max() > 10 * late.min(), "one simulation")
-    for place, delay, grows in ((3, "0.25", False), (4, "0.4", True)):
+    for place, delay, grows in ((0, "0.25", False), (1, "0.4", True)):
         state = ep.evaluate(model, {"tau": delay}).endemic[0].state
         start = {"S": state["S"], "I": f"1.01*{state['I']}", "R": f"1.01*{state['R']}"}
         run = ep.simulate(model, 15, {"tau": delay}, initial=start, points=3001)
         first, last = (np.ptp(run.values["I"][part]) for part in (run.times < 2, run.times > 13))
-        is_seen = last > 10 * first if grows else last < first / 10
+        is_seen = bool(last > 10 * first if grows else last < first / 10)
         paper.observe(
             "Section 4", f"At τ = {delay} it {'oscillates' if grows else 'decays'}", is_seen, "one simulation"
         )
-        ep.plot(run, "I", ax=figure.add_subplot(2, 2, place)).set_title(rf"$\tau = {delay}$")
-    paper.figure(figure, "figure1", "Above, the paper's Figure~1. Below, a delay on each side of the first switch.")
+        ep.plot(run, "I", ax=figure.add_subplot(panels[1, place])).set_title(rf"$\tau = {delay}$")
+    paper.figure(
+        figure, "figure1", "Above, the paper's Figure~1. Below, a delay on each side of the first change of stability."
+    )
 
 
 def deaths_from_disease(paper: ep.Paper, model: ep.Model) -> None:
