@@ -6,7 +6,7 @@ import sympy as sp
 
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.polynomial_systems import NOT_ISOLATED, TOO_CLOSE, Solutions, positive_solutions, tight_range
-from epiproof.numeric.reals import Real, Undefined, compare
+from epiproof.numeric.reals import Real, Unclear, Undefined, compare
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.errors import InputError
 from epiproof.symbolic.names import by_symbol, names_in
@@ -29,6 +29,9 @@ def endemic_states(system: System, parameters: Point) -> Solutions:
         try:
             sides = {parameters.extended(point)(divisor).sign() for divisor in divisors}
         except Undefined:
+            continue
+        except Unclear:
+            found.gap = TOO_CLOSE
             continue
         if None in sides:
             found.gap = TOO_CLOSE
@@ -106,6 +109,9 @@ def _enclosed(best: Elimination, ring: Ring, unknowns: list[str], known: Point) 
         try:
             point = root | {name: known.extended(root)(value) for name, value in solved.items()}
         except Undefined:
+            continue
+        except Unclear:
+            found.gap = TOO_CLOSE
             continue
         sides = {value.sign() for value in point.values()}
         if sides == {1}:

@@ -7,7 +7,7 @@ from functools import reduce
 import sympy as sp
 from flint import arb, fmpq, fmpq_poly
 
-from epiproof.numeric.reals import Real, Undefined, rational, real_roots, to_fmpq
+from epiproof.numeric.reals import Real, Unclear, Undefined, rational, real_roots, to_fmpq
 from epiproof.numeric.roots import real_roots_of
 from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.printing import to_text
@@ -46,7 +46,7 @@ class Point:
         if isinstance(node, sp.exp):
             return arguments[0].map(arb.exp) if arguments[0] else _ONE
         if isinstance(node, sp.log):
-            if arguments[0].sign() != 1:
+            if _sure_sign(arguments[0]) != 1:
                 raise Undefined("the logarithm of a number that is not positive")
             return arguments[0].map(arb.log) if arguments[0] - _ONE else rational(0)
         if isinstance(node, sp.Max):
@@ -60,6 +60,13 @@ class Point:
         if isinstance(node, LargestRoot) and (roots := real_roots_of([*arguments, _ONE])):
             return roots[-1]
         raise UnsupportedError(f"cannot evaluate {to_text(node)} at this point")
+
+
+def _sure_sign(value: Real) -> int:
+    side = value.sign()
+    if side is None:
+        raise Unclear("the argument of a logarithm or root is too close to zero for any enclosure to tell")
+    return side
 
 
 def _balanced(values: list[Real], operation: Callable[[Real, Real], Real]) -> Real:
@@ -77,7 +84,7 @@ def _power(base: Real, exponent: Real) -> Real:
     exact = exponent.rational
     if exact is not None and exact.q == 1:
         return base ** int(exact.p)
-    side = base.sign()
+    side = _sure_sign(base)
     if side == 0 and exponent.sign() == 1:
         return base
     if side != 1:

@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, ctx, fmpq, fmpq_poly
 
-from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.errors import InputError, UnsupportedError
 
 MAX_DIGITS = 10_000
 _SPARE_BITS = 8192
@@ -19,6 +19,10 @@ _SPARE_BITS = 8192
 
 class Undefined(ArithmeticError):
     """A division by zero, or a function outside its domain."""
+
+
+class Unclear(UnsupportedError):
+    """No enclosure tells whether something is defined, or admissible."""
 
 
 def precisions(start: int = 64, *, limited: bool = True) -> Iterator[int]:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from epiproof.numeric.equilibria import positive_roots, with_rationals
 from epiproof.numeric.evaluation import Point
-from epiproof.numeric.reals import Real, Undefined
+from epiproof.numeric.reals import Real, Unclear, Undefined
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import InputError, UnsupportedError, unknown_name
@@ -177,6 +177,8 @@ def solve_from_r0(derivation: Derivation, point: Point, name: str) -> list[Real]
         roots = [point(sp.S.Zero)] if -1 in sides else []
         for side in sides:
             solutions = positive_roots([equation.xreplace({symbol: side * symbol})], [name], point)
+            if solutions.gap:
+                raise Unclear(f"cannot solve for {name} with certainty: {solutions.gap}")
             roots += [each[name] if side == 1 else -each[name] for each in solutions.points]
         for root in roots:
             # Squaring, and the branches of a maximum, bring in values that give another R0.
@@ -192,9 +194,12 @@ def solve_from_r0(derivation: Derivation, point: Point, name: str) -> list[Real]
 
 
 def violated(derivation: Derivation, point: Point) -> list[Comparison]:
-    """Return the assumptions that are not shown to hold, of those that the point has the values for."""
+    """Return the assumptions that fail, of those that the point has the values for."""
     testable = [each for each in derivation.region if each.names <= point.values.keys()]
-    return [each for each in testable if truth(each, point) is not True]
+    verdicts = {each: truth(each, point) for each in testable}
+    if None in verdicts.values() and False not in verdicts.values():
+        raise Unclear("an assumption is too close to its limit for any enclosure to tell")
+    return [each for each, verdict in verdicts.items() if verdict is False]
 
 
 def truth(comparison: Comparison, point: Point) -> bool | None:

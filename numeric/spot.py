@@ -11,7 +11,7 @@ from epiproof.numeric.delay.spectrum import DelaySpectrum
 from epiproof.numeric.equilibria import endemic_states, positive_roots, with_rationals
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.polynomial_systems import Solutions
-from epiproof.numeric.reals import Real, Undefined, bits_for, rational
+from epiproof.numeric.reals import Real, Unclear, Undefined, bits_for, rational
 from epiproof.numeric.roots import Root, complex_roots, printed_roots
 from epiproof.numeric.settings import Values, parameter_point
 from epiproof.symbolic.delays import characteristic_factors
@@ -83,7 +83,10 @@ class Spot:
     def R0(self) -> Real:
         """Raises Undefined where the next-generation matrix does not give a threshold."""
         for need in self.derivation.next_generation.unchecked:
-            if self.disease_free(need.difference).sign() not in need.signs:
+            side = self.disease_free(need.difference).sign()
+            if side is None:
+                raise Unclear(f"the next-generation matrix needs {need}, which no enclosure can tell")
+            if side not in need.signs:
                 raise Undefined(f"the next-generation matrix needs {need}, which fails here")
         # A value that was set is exact even when the parameter solved from it is not.
         is_set = self.derivation.has_r0 and "R0" in self.parameters.values
@@ -100,7 +103,7 @@ class Spot:
             if root.is_Symbol and root.name not in point.values:
                 roots = positive_roots([with_rationals(each, point) for each in found.equations], [name], point).points
                 if len(roots) != 1:
-                    raise Undefined(f"{len(roots)} disease-free states were found, not one")
+                    raise Unclear(f"{len(roots)} disease-free states were found, not one")
                 point = point.extended({root.name: roots[0][name]})
         state = {name: point(value) for name, value in found.state.items()}
         if any(value.sign() == -1 for value in state.values()):

@@ -1,6 +1,7 @@
 """The entry point for deciding claims, each within limits of time and memory."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -8,9 +9,10 @@ import sympy as sp
 
 from epiproof.numeric.settings import Values, check_admissible, constant_point, read_values, settable_names
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, limited_map
+from epiproof.proofs.abstraction import prove_abstractly
 from epiproof.proofs.decision import ADVICE, Decision
 from epiproof.proofs.findings import Finding, Verdict
-from epiproof.proofs.statements import standard_claims
+from epiproof.proofs.statements import NotRational, standard_claims
 from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import UnsupportedError
@@ -31,8 +33,8 @@ def prove(
     """Decide each claim for all admissible parameter values; by default the model's claims, else the standard set.
 
     `values` pins parameters, and `use_values` pins those of the model's `[values]` but `solve_for`. A claim that passes
-    `timeout` seconds or `memory_mb` is undecided; `timeout=None` lifts both limits. Every proof and counterexample
-    returned has been accepted by the checker.
+    `timeout` seconds or `memory_mb` is undecided; `timeout=None` lifts both limits. Every finding with a `proof` has
+    been accepted by the checker.
 
     >>> from epiproof.symbolic.reader import load_model
     >>> [each.verdict.value for each in prove(load_model("kuniya"), "Delta > 0", "Delta > 1")]
@@ -68,13 +70,29 @@ def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
     try:
         if isinstance(claim.statement, Property) and claim.statement.kind in ("forward", "backward"):
             return _direction(derive(model), claim, claim.statement.kind, pins)
-        if model.has_delays and isinstance(claim.statement, Property) and claim.statement.kind.endswith("stable"):
-            from epiproof.proofs.ranges import RangeDecision
-
-            return RangeDecision(derive(model), claim, claim.statement, pins).finding()
-        return Decision(derive(model), claim, pins).finding()
+        return _by_best_evidence(derive(model), claim, pins)
     except UnsupportedError as error:
         return _undecided(claim, [*model.assumptions, *pins], str(error))
+
+
+def _by_best_evidence(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
+    """Try for a certificate, and fall back on enclosures."""
+    obstacle = "certificates do not cover stability with delays"
+    if not (
+        derivation.system.delays and isinstance(claim.statement, Property) and claim.statement.kind.endswith("stable")
+    ):
+        try:
+            return Decision(derivation, claim, pins).finding()
+        except NotRational as error:
+            obstacle = str(error)
+        with suppress(UnsupportedError):
+            return prove_abstractly(derivation, claim, pins)
+    from epiproof.proofs.enclosures import EnclosureDecision
+
+    try:
+        return EnclosureDecision(derivation, claim, pins).finding()
+    except UnsupportedError as error:
+        raise UnsupportedError(f"{obstacle}; {error}") from None
 
 
 def _direction(derivation: Derivation, claim: Claim, direction: str, pins: Sequence[Comparison]) -> Finding:

@@ -15,6 +15,10 @@ from epiproof.symbolic.rational import Ring
 Entry = dict[str, Any]
 
 
+class NotRational(UnsupportedError):
+    """The statement holds something that the checker cannot read."""
+
+
 def standard_claims(derivation: Derivation) -> list[str]:
     try:
         has_threshold = derivation.has_r0 and bool(derivation.disease_free)
@@ -35,7 +39,7 @@ def standard_claims(derivation: Derivation) -> list[str]:
 
 
 def statement(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Entry:
-    """Raises UnsupportedError if something in it is not a rational function, which is all that the checker reads."""
+    """Raises NotRational if something in it is not a rational function, which is all that the checker reads."""
     ode, system = derivation.ode, derivation.system
     assumptions = [*ode.assumptions, *pins]
     used = claim.names | {name for each in assumptions for name in each.names}
@@ -62,13 +66,16 @@ def statement(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) 
     return entry | {key: value for key, value in optional.items() if value}
 
 
+def model_steps(derivation: Derivation) -> list[str]:
+    """Name the steps that lead from the model to the ODE that a verdict is about."""
+    if derivation.reduction:
+        return ["the reduction of the PDE to its moment equations, which the verdict is about"]
+    return ["dropping the delays, which leaves the equilibria as they are"] * bool(derivation.system.delays)
+
+
 def trusted_steps(derivation: Derivation, entry: Entry) -> tuple[str, ...]:
     """Name what a verdict rests on beyond the checker."""
-    steps = []
-    if derivation.reduction:
-        steps.append("the reduction of the PDE to its moment equations, which the verdict is about")
-    if derivation.system.delays:
-        steps.append("dropping the delays, which leaves the equilibria as they are")
+    steps = model_steps(derivation)
     if "disease_free" in entry and (remark := derivation.disease_free_choice[1]):
         steps.append(remark)
     if "new_infections" in entry:
@@ -91,4 +98,4 @@ def _require_algebraic(expressions: list[sp.Expr], *, allow_roots: bool) -> None
         elif allow_roots and part.is_Pow and abs(part.exp) == sp.S.Half:
             _require_algebraic([part.base], allow_roots=True)
         else:
-            raise UnsupportedError(f"certificates cover rational functions, and {to_text(part)} is not one")
+            raise NotRational(f"certificates cover rational functions, and {to_text(part)} is not one")

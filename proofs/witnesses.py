@@ -22,17 +22,23 @@ from epiproof.symbolic.names import names_in
 from epiproof.symbolic.rational import Ratio
 
 _DIGITS = 40
-SHOWN_DIGITS = 12
+_SHOWN_DIGITS = 12
 
 
-def original_values(region: Region, sample: Sample, names: Collection[str]) -> dict[str, Real]:
-    """Undo the region's substitutions."""
-    values = back_substitute(((name, Ratio(each.numerator, each.denominator)) for name, each in region.history), sample)
+def original_values(region: Region, sample: Sample, names: Collection[str]) -> dict[str, Real] | None:
+    """Undo the region's substitutions; None if that divides by zero."""
+    steps = ((name, Ratio(each.numerator, each.denominator)) for name, each in region.history)
+    try:
+        values = back_substitute(steps, sample)
+    except Undefined:
+        return None
     return {name: values[name] for name in sorted(names)}
 
 
-def example_steps(start: Region, values: dict[str, Real]) -> Iterator[list[Step]]:
+def example_steps(start: Region, values: dict[str, Real] | None) -> Iterator[list[Step]]:
     """Yield steps that choose these values. An irrational one is given as a root, in ever narrower intervals."""
+    if values is None:
+        return
     exact = {name: value for name, value in values.items() if isinstance(value, Algebraic)}
     fields = {value.field for value in exact.values() if value.rational is None}
     if len(exact) < len(values) or len(fields) > 1:
@@ -76,7 +82,10 @@ def roundings(parameters: dict[str, Real]) -> Iterator[dict[str, Real]]:
 
 
 def describe(derivation: Derivation, claim: Claim, values: dict[str, Real]) -> Witness:
-    """Write a confirmed counterexample out, with its R0, eigenvalues and margin where it has them."""
+    """Write a confirmed counterexample out, with its R0, eigenvalues and margin where it has them.
+
+    `values` holds the parameters, and the compartments of up to two equilibria by the checker's names.
+    """
     system, statement = derivation.system, claim.statement
     parameters = Point({name: values[name] for name in system.parameters if name in values})
     spot = Spot(derivation, parameters)
@@ -91,15 +100,17 @@ def describe(derivation: Derivation, claim: Claim, values: dict[str, Real]) -> W
             states = [{name: spot.disease_free.values[name] for name in system.compartments}]
     r0 = margin = None
     with suppress(Undefined, EpiproofError):
-        r0 = spot.R0.text(SHOWN_DIGITS) if derivation.has_r0 else None
+        r0 = spot.R0.text(_SHOWN_DIGITS) if derivation.has_r0 else None
     if isinstance(statement, Comparison):
         difference = derivation.expand(statement.difference, keep_r0=True)
-        margin = spot.for_claims(names_in([difference]), states[0] if states else None)(difference).text(SHOWN_DIGITS)
-    roots = spot.linearised(parameters.extended(states[0])).printed_roots(SHOWN_DIGITS) if states else []
-    return Witness(exact_texts(parameters.values), [exact_texts(state) for state in states], r0, roots, margin)
+        margin = spot.for_claims(names_in([difference]), states[0] if states else None)(difference).text(_SHOWN_DIGITS)
+    roots = []
+    with suppress(Undefined, EpiproofError):
+        roots = spot.linearised(parameters.extended(states[0])).printed_roots(_SHOWN_DIGITS) if states else []
+    return Witness(_texts(parameters.values), [_texts(state) for state in states], r0, roots, margin)
 
 
-def exact_texts(values: dict[str, Real]) -> dict[str, str]:
+def _texts(values: dict[str, Real]) -> dict[str, str]:
     return {
         name: str(value.decimal(_DIGITS) if value.rational is None else value.rational)
         for name, value in values.items()

@@ -9,7 +9,7 @@ from flint import arb
 
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, margin
-from epiproof.numeric.reals import Real, Undefined, accurate_ball
+from epiproof.numeric.reals import Real, Unclear, Undefined, accurate_ball
 from epiproof.numeric.settings import Settings, admissible_points, truth
 from epiproof.numeric.spot import Linearisation, Spot
 from epiproof.symbolic.claims import Claim, Comparison, Property
@@ -24,7 +24,10 @@ Outcome = tuple[int, arb | None]
 def judge_point(
     derivation: Derivation, claims: list[Claim], settings: Settings, at: Mapping[str, Fraction]
 ) -> list[Outcome]:
-    points = admissible_points(derivation, settings, {name: sp.Rational(value) for name, value in at.items()})
+    try:
+        points = admissible_points(derivation, settings, {name: sp.Rational(value) for name, value in at.items()})
+    except Unclear:
+        return [(UNDECIDED, None)] * len(claims)
     if len(points) != 1:
         return [(UNDECIDED if points else NOT_APPLICABLE, None)] * len(claims)
     spot, outcomes = Spot(derivation, points[0]), list[Outcome]()

@@ -166,6 +166,33 @@ def test_a_users_name_wins_with_a_warning():
         assert decide(system(x="Delta*(1 - x)"), "Delta == 1").verdict is Verdict.REFUTED
 
 
+@pytest.mark.parametrize(
+    ("rate", "claim", "values", "verdict", "evidence"),
+    [
+        ("exp(-a) - x", "stable(endemic)", {}, "proved", "certificate"),
+        ("exp(-a) - x", "x < 1", {}, "proved", "certificate"),
+        ("exp(-a) - x", "x == exp(-a)", {}, "proved", "certificate"),
+        ("exp(-a) - x", "x > 1 - a", {}, "undecided", None),
+        ("exp(-a) - x", "x > 1/2", {}, "refuted", "witness"),
+        ("exp(-a) - x", "x > 1/2", {"a": 0.5}, "proved", "enclosure"),
+        ("(exp(-a) - 1/2)*(1 - x)", "stable(endemic) if a < 0.69", {}, "proved", "enclosure"),
+        ("(exp(-a) - 1/2)*(1 - x)", "stable(endemic) if a < 0.7", {}, "refuted", "witness"),
+        ("x^(3/2) - x - a*x^2", "unique(endemic)", {}, "refuted", "witness"),
+        ("exp(-x) - a*x", "stable(endemic) if a == 2", {"a": 1}, "vacuous", "enclosure"),
+    ],
+)
+def test_models_that_are_not_rational(rate, claim, values, verdict, evidence):
+    finding = decide(system(x=rate), claim, values=values, timeout=None)
+    assert (finding.verdict.value, finding.evidence) == (verdict, evidence), finding.explanation
+
+
+def test_a_counterexample_is_not_a_borderline_one_if_another_exists():
+    for model in (system(["a >= 0"], x="(b - a)*(1 - x)"), system(x="a - (b + 1)*x + x^2*y", y="b*x - x^2*y")):
+        witness = decide(model, "stable(endemic)").witness
+        assert float(witness.roots[0]["re"]) > 0
+        assert "0" not in witness.parameters.values()
+
+
 def test_what_cannot_be_decided_says_why():
     finding = decide(system(x="exp(-x) - a*x"), "stable(endemic)")
     assert finding.verdict is Verdict.UNDECIDED

@@ -112,7 +112,9 @@ def test_threshold_conditions_that_may_fail_are_stated():
     assert not ep.derive(ep.Model(equations, infected=["L", "I"], assume=["p < 1"])).next_generation.unchecked
 
 
-@pytest.mark.parametrize("name", sorted(set(example_names()) - {"staged20", "sir_closed", "mackey_glass", "yoshida_hara"}))
+@pytest.mark.parametrize(
+    "name", sorted(set(example_names()) - {"staged20", "sir_closed", "mackey_glass", "yoshida_hara"})
+)
 def test_the_parametrisation_is_an_equilibrium_with_that_jacobian(name):
     found = derived(name)
     at = {sp.Symbol(free): sp.Rational(index + 2, 17) for index, free in enumerate(found.endemic.free)}

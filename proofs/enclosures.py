@@ -1,8 +1,8 @@
-"""Stability claims about a delay model: enclosures over a range of one parameter, or a point at which they fail."""
+"""Claims that no certificate covers: ball arithmetic at a point or over a range, or a point at which they fail."""
 
 import random
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
@@ -10,17 +10,17 @@ import sympy as sp
 
 from epiproof.numeric.delay.branches import branches
 from epiproof.numeric.delay.crossings import Incomplete
-from epiproof.numeric.evaluation import Point
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE
 from epiproof.numeric.grid.pointwise import judge_at_state, judge_point
 from epiproof.numeric.reals import Undefined
-from epiproof.numeric.settings import Settings, admissible_points
+from epiproof.numeric.settings import Settings, admissible_points, settable_names
 from epiproof.numeric.spot import Spot
-from epiproof.proofs.findings import Finding, Verdict, Witness
-from epiproof.proofs.witnesses import SHOWN_DIGITS, exact_texts
+from epiproof.proofs.findings import Finding, Verdict
+from epiproof.proofs.statements import model_steps
+from epiproof.proofs.witnesses import describe
 from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError
+from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.names import by_symbol, names_in
 from epiproof.symbolic.signs import Signs
 
@@ -28,55 +28,60 @@ _SAMPLES = 60
 _SIZES = [Fraction(each) for each in ("1", "2", "1/2", "5", "1/5", "20", "1/20", "100", "1/100")]
 
 
-class RangeDecision:
-    def __init__(self, derivation: Derivation, claim: Claim, subject: Property, pins: Sequence[Comparison]) -> None:
-        self.derivation, self.claim, self.subject = derivation, claim, subject
-        self.assumptions = tuple(map(str, (*derivation.model.assumptions, *pins)))
-        equalities = [
-            each for each in (*derivation.model.assumptions, *pins, *claim.conditions) if each.relation == "=="
+class EnclosureDecision:
+    """`finding` raises UnsupportedError, with the obstacle, if the claim stays undecided."""
+
+    def __init__(self, derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> None:
+        system, assumptions = derivation.system, derivation.model.assumptions
+        self.derivation, self.claim = derivation, replace(claim, conditions=(*claim.conditions, *pins))
+        self.subject = claim.statement if isinstance(claim.statement, Property) else Property("compare", "endemic")
+        self.assumptions = tuple(map(str, (*assumptions, *pins)))
+        equalities = [each for each in (*assumptions, *self.claim.conditions) if each.relation == "=="]
+        fixed = {each.left.name: each.right for each in equalities if each.left.is_Symbol and each.right.is_number}
+        fixed = {name: value for name, value in fixed.items() if name in settable_names(derivation)}
+        sides = [
+            derivation.expand(side) for each in (*claim.comparisons, *assumptions) for side in (each.left, each.right)
         ]
-        self.fixed = {each.left.name: each.right for each in equalities if each.left.is_Symbol and each.right.is_number}
-        self.fixed = {
-            name: value for name, value in self.fixed.items() if name in (*derivation.system.parameters, "R0")
-        }
-        system = derivation.system
-        sides = [derivation.expand(each.difference) for each in (*claim.conditions, *derivation.model.assumptions)]
-        used = names_in([*system.equilibrium_equations, *system.delays, *sides])
-        self.free = [name for name in system.parameters if name in used and name not in self.fixed]
-        self.solved = None
-        if derivation.has_r0 and "R0" in self.fixed:
+        used = names_in([*system.equilibrium_equations, *system.delays, *system.model.disease_free.values(), *sides])
+        self.free = [name for name in system.parameters if name in used and name not in fixed]
+        solved = None
+        if derivation.has_r0 and "R0" in fixed:
             candidates = [name for name in self.free if name in names_in([derivation.R0]) - names_in(system.delays)]
-            if not candidates:
-                raise UnsupportedError("R0 is pinned, but so is every parameter that it could determine")
-            self.solved = candidates[0]
-            self.free.remove(self.solved)
-        self.settings = Settings(self.fixed, self.solved)
-        bounds = (
-            Comparison(c.left.xreplace(by_symbol(self.fixed)), c.relation, c.right.xreplace(by_symbol(self.fixed)))
-            for c in claim.conditions
-        )
+            if not candidates or not names_in([derivation.R0]) <= set(system.parameters):
+                raise UnsupportedError("R0 is pinned, but determines none of the free parameters")
+            solved = candidates[0]
+            self.free.remove(solved)
+        self.settings, point = Settings(fixed, solved), by_symbol(fixed)
+        bounds = (Comparison(c.left.xreplace(point), c.relation, c.right.xreplace(point)) for c in claim.conditions)
         self.signs = Signs([*derivation.region, *bounds])
 
     def finding(self) -> Finding:
-        why = f"it has delays and {len(self.free)} free parameters; pin all but one with --set, and bound that one"
+        is_stability = self.subject.kind.endswith("stable")
+        if self.subject.equilibrium == "disease_free" and not is_stability:
+            raise UnsupportedError("disease-free states are counted only in rational models")
+        why = "pin all parameters with --set" + ", or all but one that has bounds" * is_stability
         if not self.free:
             status = self._status({})
             if status in (HOLDS, NOT_APPLICABLE):
-                return self._holding(status == HOLDS, "by counting the characteristic roots at this point")
-            why = "a root is too close to the imaginary axis for any enclosure to tell"
-        elif len(self.free) == 1:
+                return self._holding(status == HOLDS, "by ball arithmetic at this point")
+            why = "the enclosures at this point do not tell"
+        elif len(self.free) == 1 and is_stability:
             try:
                 return self._over_range(self.free[0])
-            except Incomplete as error:
+            except (Incomplete, Undefined) as error:
                 why = str(error)
         for at in self._samples():
             if (refutation := self._refutation(at)) is not None:
                 return refutation
-        raise UnsupportedError(f"no counterexample was found at sampled points, and no proof: {why}")
+        raise UnsupportedError(f"no counterexample was found at sampled points; {why}")
 
     def _holding(self, applies: bool, why: str) -> Finding:
         verdict, why = (Verdict.PROVED, why) if applies else (Verdict.VACUOUS, "nothing meets its hypotheses")
-        return Finding(self.claim.text, verdict, "enclosure", why, self.assumptions)
+        return Finding(self.claim.text, verdict, "enclosure", why, self.assumptions, self._rests_on)
+
+    @property
+    def _rests_on(self) -> tuple[str, ...]:
+        return () if self.derivation.system.delays else tuple(model_steps(self.derivation))
 
     def _status(self, at: dict[str, Fraction]) -> int:
         return judge_point(self.derivation, [self.claim], self.settings, at)[0][0]
@@ -120,7 +125,9 @@ class RangeDecision:
         )
 
     def _samples(self) -> Iterator[dict[str, Fraction]]:
-        chance = random.Random(0)
+        chance, defaults = random.Random(0), self.derivation.model.values
+        if self.free and all(name in defaults and defaults[name].is_Rational for name in self.free):
+            yield {name: Fraction(str(defaults[name])) for name in self.free}
         for _ in range(_SAMPLES if self.free else 1):
             at = {}
             for name in self.free:
@@ -133,28 +140,16 @@ class RangeDecision:
             yield at
 
     def _refutation(self, at: dict[str, Fraction]) -> Finding | None:
-        derivation = self.derivation
-        with suppress(Undefined, InputError):
-            for point in admissible_points(derivation, self.settings, {name: sp.Rational(x) for name, x in at.items()}):
-                spot = Spot(derivation, point)
-                for state in spot.endemic.points if self.subject.equilibrium == "endemic" else [None]:
-                    if judge_at_state(spot, self.claim, state)[0] == FAILS:
-                        witness = _witness(spot, spot.disease_free if state is None else point.extended(state))
-                        why = "it fails at a point, by a count of the characteristic roots in ball arithmetic"
-                        return Finding(
-                            self.claim.text, Verdict.REFUTED, "witness", why, self.assumptions, witness=witness
-                        )
-        return None
-
-
-def _witness(spot: Spot, point: Point) -> Witness:
-    system, r0 = spot.derivation.system, None
-    with suppress(Undefined, EpiproofError):
-        r0 = spot.R0.text(SHOWN_DIGITS) if spot.derivation.has_r0 else None
-    parameters, state = (
-        {name: point.values[name] for name in names if name in point.values}
-        for names in (system.parameters, system.compartments)
-    )
-    return Witness(
-        exact_texts(parameters), [exact_texts(state)], r0, spot.linearised(point).printed_roots(SHOWN_DIGITS)
-    )
+        if self._status(at) != FAILS:
+            return None
+        [point] = admissible_points(self.derivation, self.settings, {name: sp.Rational(x) for name, x in at.items()})
+        spot, values = Spot(self.derivation, point), dict(point.values)
+        is_about_state = any(map(self.derivation.mentions_endemic, self.claim.comparisons))
+        if self.subject.equilibrium == "endemic" and (is_about_state or self.subject.kind != "compare"):
+            states = spot.endemic.points
+            if self.subject.kind in ("stable", "unstable", "compare"):
+                states = [each for each in states if judge_at_state(spot, self.claim, each)[0] == FAILS][:1]
+            for spelling, state in zip(("{}", "_{}_other"), states, strict=False):
+                values |= {spelling.format(name): size for name, size in state.items()}
+        why, witness = "it fails at a point, in ball arithmetic", describe(self.derivation, self.claim, values)
+        return Finding(self.claim.text, Verdict.REFUTED, "witness", why, self.assumptions, self._rests_on, witness)
