@@ -1,15 +1,15 @@
-"""The standard claims on every built-in ODE or reducible model, with the default limits. This has no baseline."""
+"""The standard claims on the built-in models without delays, with the default limits. This has no baseline."""
 
 from timing import row, seconds
 
 import epiproof as ep
 from epiproof.symbolic.reader import example_names
 
-TOO_LARGE = {"staged20"}
+LEFT_OUT = {"staged20", "mackey_glass", "yoshida_hara"}
 
 
 def main() -> None:
-    for name in sorted(set(example_names()) - TOO_LARGE):
+    for name in sorted(set(example_names()) - LEFT_OUT):
         findings: list[ep.Finding] = []
         time = seconds(lambda name=name, findings=findings: findings.extend(ep.prove(ep.load_model(name))))
         row(f"`{name}`", *(each.verdict.value for each in findings), f"{time:.0f} s")

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -30,6 +31,13 @@ def test_imports_point_down(layer):
     found = {(path.name, name) for path in paths for name in imports(path) if name.startswith("epiproof")}
     assert found
     assert [each for each in found if not each[1].startswith(allowed)] == []
+
+
+def test_every_folder_is_packaged():
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    files = [path for layer in LAYERS for path in (ROOT / layer).rglob("*") if path.suffix in (".py", ".toml")]
+    folders = {".".join(["epiproof", *path.parent.relative_to(ROOT).parts]).replace(".app", "") for path in files}
+    assert folders == set(listed)
 
 
 def test_papers_use_only_the_public_api():
