@@ -49,6 +49,9 @@ PARTS = {
     "ode": Part(lambda each: each.system.rates, typesetting.ode),
     "conserved": Part(lambda each: each.system.removed or None, typesetting.conserved),
     "disease_free": Part(lambda each: each.disease_free, typesetting.disease_free),
+    "stable_without_disease": Part(
+        lambda each: each.stable_without_disease, typesetting.stable_without_disease, "disease_free"
+    ),
     "next_generation": Part(_next_generation, typesetting.next_generation, "disease_free"),
     "R0": Part(lambda each: each.R0, typesetting.reproduction_number, "next_generation"),
     "type_numbers": Part(lambda each: each.type_reproduction_numbers, typesetting.type_numbers, "R0"),

@@ -8,7 +8,7 @@ from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.latex import aligned, latex, matrix_display, name_in_latex
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.moments import Moment, Reduction
-from epiproof.symbolic.names import AGE
+from epiproof.symbolic.names import AGE, unused_name
 
 _TRANSPORT = r"(\partial_t + \partial_a)\,"
 
@@ -126,6 +126,14 @@ def disease_free(derivation: Derivation) -> str:
     text = f"At the disease-free state ({remark}), " if remark else "At the disease-free state, "
     text += f"{_listed(empty)} vanish{'es' * (len(empty) == 1)}"
     return f"{text} and\n{named(filled, '{{}}^0')}" if filled else f"{text}."
+
+
+def stable_without_disease(derivation: Derivation) -> str:
+    conditions = enumerate(derivation.stable_without_disease, 1)
+    needs = {unused_name(f"c{index}", derivation.ode.names): each.left for index, each in conditions}
+    if not needs:
+        return "While nobody is infected, it is asymptotically stable."
+    return f"While nobody is infected, it is asymptotically stable just when these are positive:\n{named(needs)}"
 
 
 def next_generation(derivation: Derivation) -> str:

@@ -3,6 +3,8 @@
 import math
 import sys
 import warnings
+from functools import partial
+from statistics import median
 
 import numpy as np
 import qpmr
@@ -39,5 +41,6 @@ def main() -> None:
     ours = seconds(
         lambda: ep.switches(ep.load_model("yoshida_hara"), {"tau": "0:300"}).complete or sys.exit("incomplete")
     )
-    theirs = seconds(lambda: [with_qpmr(tau).size for tau in range(1, 301)])
+    # At some delays qpmr refines its mesh for many seconds. Pricing all 300 at the median of a sample favours it.
+    theirs = 300 * median(seconds(partial(with_qpmr, tau)) for tau in range(10, 301, 20))
     row("0 ≤ τ ≤ 300", f"{ours:.2f} s", f"qpmr at 300 delays {theirs:.1f} s", f"{ours / theirs:.3f}×")

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.delays import shift
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.matrices import characteristic_coefficients, irreducible_blocks, submatrix
+from epiproof.symbolic.matrices import characteristic_coefficients, irreducible_blocks, stability_conditions, submatrix
 from epiproof.symbolic.names import by_symbol, names_in, unused_name
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_rational, variables_of
@@ -175,6 +176,30 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
         listed = "".join(f"\n    {each}" for each in candidates)
         raise UnsupportedError(f"pick the disease-free state in a [disease_free] section; the candidates are:{listed}")
     return candidates[0], remark
+
+
+def conditions_without_disease(system: System, disease_free: Equilibrium) -> list[Comparison]:
+    """Return the Hurwitz conditions of the uninfected compartments at this state, less those that plainly hold."""
+    if set(system.removed) & set(system.model.infected):
+        raise UnsupportedError("a conserved total replaces an infected compartment; try stable(disease_free)")
+    states = [index for index, name in enumerate(system.states) if name not in system.model.infected]
+    point = by_symbol(disease_free.implicit)
+    entries = [[entry.xreplace(point) for entry in row] for row in submatrix(system.jacobian, states)]
+    if any(entry.has(sp.nan, sp.zoo) for row in entries for entry in row):
+        raise UnsupportedError("the equations have no derivative at the disease-free state")
+    ring = Ring(entry for row in entries for entry in row)
+    jacobian = [[ring.ratio(entry) for entry in row] for row in entries]
+    needs = [
+        ring.expression(each)
+        for block in irreducible_blocks(jacobian)
+        for each in stability_conditions(characteristic_coefficients(submatrix(jacobian, block), ring.constant(1)))
+    ]
+    if any(need.has(shift(index)) for need in needs for index in range(len(system.delays))):
+        raise UnsupportedError("a delay acts without disease too; try stable(disease_free)")
+    sizes = [value for value in disease_free.implicit.values() if value != 0]
+    signs, roots = system.signs.given(disease_free.roots, ">").assuming(sizes, ">="), by_symbol(disease_free.roots)
+    unclear = [need for need in dict.fromkeys(needs) if signs.of(need) != POSITIVE]
+    return [Comparison(need.xreplace(roots), ">", sp.S.Zero) for need in unclear]
 
 
 def _downstream(system: System) -> list[str]:

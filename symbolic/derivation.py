@@ -8,7 +8,7 @@ import sympy as sp
 
 from epiproof.symbolic.age_reproduction import AgeReproduction, age_reproduction
 from epiproof.symbolic.bifurcation import Bifurcation, bifurcation
-from epiproof.symbolic.boundary import Equilibrium, disease_free_state
+from epiproof.symbolic.boundary import Equilibrium, conditions_without_disease, disease_free_state
 from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.delays import QuasiPolynomial, characteristic_factors, frequency_equation, shift
 from epiproof.symbolic.endemic import Chart, Endemic
@@ -63,6 +63,11 @@ class Derivation:
     @property
     def disease_free(self) -> dict[str, sp.Expr]:
         return self.disease_free_choice[0].state
+
+    @cached_property
+    def stable_without_disease(self) -> list[Comparison]:
+        """What the disease-free state needs to be stable while nobody is infected; empty if it always is."""
+        return conditions_without_disease(self.system, self.disease_free_choice[0])
 
     @cached_property
     def next_generation(self) -> NextGeneration:

@@ -106,6 +106,18 @@ def test_a_wrong_disease_free_state_is_an_error(equations, options, message):
         _ = ep.derive(ep.Model(equations, infected=["I"], **options)).R0
 
 
+def test_stability_without_disease_is_a_stated_condition():
+    def needs(healthy):
+        return ep.derive(ep.Model(healthy | {"I": "b*S*I - I"}, infected=["I"])).stable_without_disease
+
+    assert needs({"S": "1 - S - b*S*I"}) == []
+    # A loop of three compartments with unit losses oscillates once its gain reaches 8.
+    (need,) = needs({"S": "1 - S - g*W - b*S*I", "V": "S - V", "W": "V - W"})
+    assert (need.left, need.relation) == (8 - sp.Symbol("g"), ">")
+    with pytest.raises(ep.UnsupportedError, match="a delay acts without disease"):
+        needs({"S": "1 - S(t - tau) - b*S*I"})
+
+
 def test_threshold_conditions_that_may_fail_are_stated():
     equations = {"S": "1 - S - b*S*I", "L": "(1 - p)*b*S*I - 2*L", "I": "p*b*S*I + L - I"}
     assert ep.derive(ep.Model(equations, infected=["L", "I"])).next_generation.unchecked
