@@ -1,5 +1,6 @@
 """Clocks and table rows that the benchmarks share."""
 
+import os
 import subprocess
 import sys
 import time
@@ -22,7 +23,9 @@ def medians(works: dict[str, Callable[[], object]], rounds: int) -> dict[str, fl
 
 
 def command(*words: str, codes: tuple[int, ...] = (0,)) -> str:
-    done = subprocess.run(words, capture_output=True, text=True, check=False)
+    # An installed package has bytecode, as SymPy does; a checkout needs to be allowed to write it.
+    environment = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    done = subprocess.run(words, capture_output=True, text=True, check=False, env=environment)
     if done.returncode not in codes:
         sys.exit(f"{' '.join(words)} exited with {done.returncode}: {done.stderr}")
     return done.stdout
