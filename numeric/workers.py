@@ -1,6 +1,7 @@
 """Worker processes. FLINT cannot be interrupted from Python, so only a process can be held to a deadline."""
 
 import ctypes
+import faulthandler
 import multiprocessing
 import os
 import signal
@@ -90,6 +91,7 @@ def _receive(receiver: Connection, timeout: float, memory_mb: int) -> object:
 def _serve(function: Callable[[Item], Result], items: Sequence[Item], memory_mb: int, sender: Connection) -> None:
     become_worker()
     # FLINT prints as it aborts, which would spoil JSON on standard output.
+    faulthandler.disable()
     silence = os.open(os.devnull, os.O_WRONLY)
     os.dup2(silence, 1)
     os.dup2(silence, 2)
