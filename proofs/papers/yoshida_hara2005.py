@@ -13,20 +13,20 @@ from epiproof import Verdict
 
 PRINTED_TOTAL = "(B - mu)*N - alpha*I"
 PRINTED_R0 = "beta/(mu + lambda + alpha)"
-PRINTED_SHARE = "(1 - (mu + lambda + alpha)/beta)/(1 + lambda*(1 - e)/mu)"
+PRINTED_SHARE = "(1 - (mu + lambda + alpha)/beta)/(1 + lambda*(1 - q)/mu)"
 PRINTED_EQUILIBRIUM = [
     "S == (mu + lambda + alpha)/beta*N",
     f"I == {PRINTED_SHARE}*N",
-    "R == lambda*(1 - e)/mu*I",
+    "R == lambda*(1 - q)/mu*I",
     f"B == mu + alpha*{PRINTED_SHARE}",
 ]
-PRINTED_CHARACTERISTIC = "(z - H + mu)*(z^2 + (mu + beta*I/N)*z + beta*I/N*(mu + lambda) - beta*I/N*lambda*e*w)"
+PRINTED_CHARACTERISTIC = "(z - H + mu)*(z^2 + (mu + beta*I/N)*z + beta*I/N*(mu + lambda) - beta*I/N*lambda*q*w)"
 PRINTED_RANGES = {
     "Stable for τ < 0.5": "stable(endemic) if tau < 0.5",
     "Unstable for 0.5 < τ < 270": "unstable(endemic) if 0.5 < tau < 270",
 }
 
-S, I, R, N, B, H, e, w, t, z, mu, tau = sp.symbols("S I R N B H e w t z mu tau")  # noqa: E741
+S, I, R, N, B, H, q, w, t, z, mu, tau = sp.symbols("S I R N B H q w t z mu tau")  # noqa: E741
 BIRTHS = sp.Function("B")
 
 
@@ -46,10 +46,10 @@ def general_model() -> ep.Model:
 
 
 def plain(expression: sp.Expr) -> sp.Expr:
-    """Write B for B(N), H for the slope of N·B(N), e for exp(-μτ) and w for exp(-zτ)."""
+    """Write B for B(N), H for the slope of N·B(N), q for exp(-μτ) and w for exp(-zτ)."""
     slope = (H - B) / (S + I + R)
     expression = expression.replace(lambda part: isinstance(part, sp.Subs | sp.Derivative), lambda _: slope)
-    waves = {sp.exp(-mu * tau): e, sp.exp(-z * tau): w}
+    waves = {sp.exp(-mu * tau): q, sp.exp(-z * tau): w}
     return expression.replace(BIRTHS, lambda _: B).xreplace(waves)
 
 
@@ -116,12 +116,12 @@ def endemic(paper: ep.Paper, model: ep.Model) -> None:
     paper.section("The endemic equilibrium")
     # At an equilibrium B(N) and exp(-μτ) are just numbers, so a proof for all such numbers covers every B.
     rates = {name: plain(rate) for name, rate in derived.ode.equations.items()}
-    steady = ep.Model(rates, infected=[], let={"N": "S + I + R"}, assume=["alpha >= 0", "e < 1"])
+    steady = ep.Model(rates, infected=[], let={"N": "S + I + R"}, assume=["alpha >= 0", "q < 1"])
     at_equilibrium = [f"{each} if I > 0" for each in PRINTED_EQUILIBRIUM]
     *formulas, absent = ep.prove(steady, *at_equilibrium, f"not exists(endemic) if {PRINTED_R0} <= 1")
     paper.record("Theorem 4.1", "Every endemic equilibrium is as printed, for any B", *formulas)
     paper.record("Theorem 4.1", "R0 ≤ 1: there is none", absent)
-    paper.text(r"Write $e$ for $e^{-\mu\tau}$. Every endemic equilibrium has")
+    paper.text(r"Write $q$ for $e^{-\mu\tau}$. Every endemic equilibrium has")
     paper.equations(
         {name.strip(): ep.parse(value) for name, value in (each.split("==") for each in PRINTED_EQUILIBRIUM)}
     )
@@ -135,7 +135,7 @@ def endemic(paper: ep.Paper, model: ep.Model) -> None:
     determinant = plain(derived.characteristic_function).xreplace(on_equilibrium)
     same = ep.prove_identity(determinant, printed(PRINTED_CHARACTERISTIC).xreplace(on_equilibrium))
     paper.record("(4.1)", "At α = 0 the characteristic function factors as printed", same)
-    shown = ep.parse(PRINTED_CHARACTERISTIC).xreplace({e: 1, w: sp.exp(-(mu + z) * tau)})
+    shown = ep.parse(PRINTED_CHARACTERISTIC).xreplace({q: 1, w: sp.exp(-(mu + z) * tau)})
     paper.text(
         r"At $\alpha = 0$ the determinant of the linearisation equals (4.1), whose second factor has the root $-\mu$:"
     )
@@ -222,7 +222,7 @@ def deaths_from_disease(paper: ep.Paper, model: ep.Model) -> None:
     )
     figure = Figure(figsize=(6.4, 3.4), layout="constrained")
     ep.plot(region, ax=figure.add_subplot())
-    paper.figure(figure, "stability_map", r"Stability over the delay and the death rate from disease.", width=0.8)
+    paper.figure(figure, "stability_map", r"Stability over the delay and the death rate from disease.", width=0.65)
 
 
 if __name__ == "__main__":
