@@ -123,7 +123,7 @@ def _trajectory(trajectory: Trajectory, names: Sequence[str], ax: Axes) -> None:
         ax.plot(trajectory.times, trajectory.values[name], label=_label(name))
     ax.set(xlabel="$t$", xlim=(0, trajectory.times[-1]), ylabel=_label(names[0]) if len(names) == 1 else "")
     if len(names) > 1:
-        ax.legend(ncols=1 + len(names) // 8)
+        ax.legend(ncols=1 + len(names) // 8, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
 def _beretta_kuang(switches: Switches, curves: list[Curve], ax: Axes) -> None:

@@ -15,6 +15,7 @@ from epiproof.proofs.counterexamples import LARGE_MODEL, Found, Hunt
 from epiproof.proofs.existence import Existence
 from epiproof.proofs.explanations import explain_proof
 from epiproof.proofs.findings import Finding, Verdict, Witness
+from epiproof.proofs.lumping import lumping
 from epiproof.proofs.sampling import Sample, points
 from epiproof.proofs.search import EFFORTS, Search, Steps
 from epiproof.proofs.statements import Entry, statement, trusted_steps
@@ -108,13 +109,15 @@ class Decision:
             return search.emptiness(region, self.hunt.try_sample)
         if theorem.kind == "exists":
             return search.cover(region, self._existence)
-        is_large = (theorem.kind, theorem.equilibrium) == ("stable", "endemic") and len(
-            theorem.compartments
-        ) >= LARGE_MODEL
+        is_endemic_stability = (theorem.kind, theorem.equilibrium) == ("stable", "endemic")
+        is_large = len(theorem.compartments) >= LARGE_MODEL
 
         def leaf(piece: Region) -> Steps | None:
-            if is_large and is_exact and not search.effort.level and not moves.equations(piece):
-                self.hunt.try_eigenvalues(piece)
+            if is_endemic_stability and not search.effort.level and not moves.equations(piece):
+                if is_large and is_exact:
+                    self.hunt.try_eigenvalues(piece)
+                if (lumped := lumping(piece, theorem.jacobian(piece))) and theorem.holds(lumped.region):
+                    return lumped.steps
             establish = search.any_of if theorem.kind == "unstable" else search.all_of
             return establish(piece, search.goals(piece, theorem.goals), self.hunt.try_sample if is_exact else None)
 

@@ -22,7 +22,7 @@ def system(assume=(), **equations):
 
 STABLE = "kuniya sir sirs_closed seirs sirs_standard virus vector_host vector_host_latent cholera svir sir2s staged3"
 STABLE += " tb_fast_slow hiv_treatment hiv_immune_response ross_macdonald relapse asymptomatic two_group_sis"
-STABLE += " waterborne_waning"
+STABLE += " waterborne_waning quarantine_isolation"
 UNSTABLE = "kuniya_n2 virus_logistic siqr sir3s sirs_quadratic sis_vaccination tb_reinfection malaria_immunity"
 UNSTABLE += " saturated_treatment boosting logistic_hosts"
 
@@ -31,6 +31,12 @@ UNSTABLE += " saturated_treatment boosting logistic_hosts"
 def test_always_stable(name):
     finding = decide(name, "stable(endemic)", timeout=None)
     assert (finding.verdict, finding.evidence) == (Verdict.PROVED, "certificate")
+
+
+def test_loss_rates_of_a_large_model_are_lumped():
+    steps = decide("quarantine_isolation", "stable(endemic)", timeout=None).proof["steps"]
+    totals = {ep.parse(step["value"]) for step in steps if step["rule"] == "define"}
+    assert ep.parse("d2 + sigma2 + mu") in totals
 
 
 @pytest.mark.parametrize("name", UNSTABLE.split())
