@@ -13,7 +13,7 @@ def test_the_paper_is_regenerated(tmp_path, pdflatex):
 
 
 def test_a_planted_wrong_formula_is_refuted(monkeypatch):
-    monkeypatch.setattr(script, "PRINTED_CHARACTERISTIC", script.PRINTED_CHARACTERISTIC.replace("*e*w", "*w"))
+    monkeypatch.setattr(script, "PRINTED_CHARACTERISTIC", script.PRINTED_CHARACTERISTIC.replace("*q*w", "*w"))
     paper = ep.Paper("planted", "Planted")
     script.endemic(paper, script.general_model())
     assert [each.label for each in paper.results if each.verdict is ep.Verdict.REFUTED] == ["(4.1)"]
