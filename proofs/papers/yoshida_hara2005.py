@@ -184,7 +184,7 @@ def simulations(paper: ep.Paper, model: ep.Model) -> None:
         r"The paper's example has $\beta = 73$, $\lambda = 365/7$, $\mu = 1/80$, $\alpha = 0$ and "
         r"$B(N) = 0.012 + 1/(90N)$. "
         r"Its Figure~1 starts from $S = 1000$ and $I = 1$; here $R$ starts at the value that (2.7) then requires. "
-        r"The other two runs start from the equilibrium with $I$ raised by a hundredth."
+        r"The other two runs start from the equilibrium with $I$ and $R$ raised by a hundredth."
     )
     figure = Figure(figsize=(8, 4.4), layout="constrained")
     panels = figure.add_gridspec(2, 2)
