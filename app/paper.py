@@ -48,13 +48,9 @@ class Result:
     def verdict(self) -> Verdict:
         """The verdict that all findings share; else a refutation if there is one, else undecided."""
         verdicts = {each.verdict for each in self.findings}
-        return (
-            verdicts.pop()
-            if len(verdicts) == 1
-            else Verdict.REFUTED
-            if Verdict.REFUTED in verdicts
-            else Verdict.UNDECIDED
-        )
+        if len(verdicts) == 1:
+            return verdicts.pop()
+        return Verdict.REFUTED if Verdict.REFUTED in verdicts else Verdict.UNDECIDED
 
 
 class Paper:

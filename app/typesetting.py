@@ -76,13 +76,9 @@ def _density(moment: Moment) -> str:
 
 
 def _times(weight: sp.Expr, rest: str) -> str:
-    return (
-        rest
-        if weight == 1
-        else rf"\left({latex(weight)}\right) {rest}"
-        if weight.is_Add
-        else rf"{latex(weight)}\,{rest}"
-    )
+    if weight == 1:
+        return rest
+    return rf"\left({latex(weight)}\right) {rest}" if weight.is_Add else rf"{latex(weight)}\,{rest}"
 
 
 def _integral(weight: sp.Expr, rest: str) -> str:

@@ -1,14 +1,16 @@
 """All positive solutions of polynomial equations: linear steps first, then roots, a resultant or a Gröbner basis."""
 
+import operator
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import reduce
 
 import sympy as sp
-from flint import ctx, fmpq, fmpq_poly
+from flint import ctx, fmpq
 
 from epiproof.numeric.evaluation import back_substitute, polynomial_at
-from epiproof.numeric.reals import Real, Undefined, real_roots, to_fmpq, to_fraction
+from epiproof.numeric.reals import Real, Undefined, real_roots, to_fmpq, to_fraction, to_univariate
 from epiproof.numeric.roots import gcd, real_roots_of
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.rational import Polynomial, coefficients_in, to_rational, variables_of
@@ -100,9 +102,7 @@ class _Solver:
 def _residual_solutions(best: Elimination, left: list[str], known: Mapping[str, Real]) -> Iterator[dict[str, Real]]:
     equations = []
     for factors in best.equations:
-        product = factors[0]
-        for factor in factors[1:]:
-            product *= factor
+        product = reduce(operator.mul, factors)
         if variables_of(product) & set(left):
             equations.append(product)
         elif not _vanishes(product, known):
@@ -172,11 +172,9 @@ def _by_groebner(equations: list[Polynomial], names: list[str], nonzero: list[Po
         *rows, minimal = basis.fglm("lex").exprs
         solved = [symbol - row for symbol, row in zip(symbols, rows[1:], strict=False)]
         if len(rows) == len(symbols) + 1 and all(each.free_symbols <= {theta} for each in solved):
-            for root in real_roots(_univariate(minimal, theta)):
-                yield {name: root.put_in(_univariate(value, theta)) for name, value in zip(names, solved, strict=True)}
+            for root in real_roots(to_univariate(minimal, theta)):
+                yield {
+                    name: root.put_in(to_univariate(value, theta)) for name, value in zip(names, solved, strict=True)
+                }
             return
     raise _Incomplete("the equilibrium equations have a degenerate solution")
-
-
-def _univariate(expression: sp.Expr, variable: sp.Symbol) -> fmpq_poly:
-    return fmpq_poly([to_fmpq(each) for each in reversed(sp.Poly(expression, variable).all_coeffs())])

@@ -52,6 +52,14 @@ def to_fmpq(number: Fraction | sp.Rational) -> fmpq:
     return fmpq(int(number.numerator), int(number.denominator))
 
 
+def from_fmpq(number: fmpq) -> Fraction:
+    return Fraction(int(number.p), int(number.q))
+
+
+def to_univariate(polynomial: sp.Expr, variable: sp.Symbol) -> fmpq_poly:
+    return fmpq_poly([to_fmpq(each) for each in reversed(sp.Poly(polynomial, variable).all_coeffs())])
+
+
 def horner(polynomial: fmpq_poly, at: arb) -> arb:
     return reduce(lambda total, coefficient: total * at + coefficient, reversed(polynomial.coeffs()), arb(0))
 
@@ -123,7 +131,7 @@ class Real:
             return context.divide(Decimal(value.numerator), Decimal(value.denominator))
 
         if exact is not None:
-            return _format(rounded(Fraction(int(exact.p), int(exact.q))), digits)
+            return _format(rounded(from_fmpq(exact)), digits)
         start, text = bits_for(digits), None
         for bits in precisions(start, limited=not isinstance(self, Algebraic)):
             with ctx.workprec(bits):

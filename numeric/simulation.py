@@ -94,10 +94,8 @@ def simulate(
     except UnsupportedError as error:
         raise UnsupportedError(f"{error}. Give --age-step to solve the PDE itself") from None
     start, notes = _initial_state(derivation, initial)
-    numbers = _numbers(
-        derivation, values, solve_for, [*(ode if derivation.reduction else model).equations.values(), *start.values()]
-    )
     source = ode if derivation.reduction else model
+    numbers = _numbers(derivation, values, solve_for, [*source.equations.values(), *start.values()])
     rates = {name: rate.xreplace(numbers) for name, rate in source.equations.items()}
     lets = {name: value.xreplace(numbers) for name, value in source.let.items()}
     lets = {name: value for name, value in lets.items() if value.free_symbols and names_in([value]) <= {*rates, "t"}}
@@ -122,14 +120,15 @@ def _positive(value: object, what: str) -> float:
     return number
 
 
-def _number(value: sp.Expr, name: str) -> float:
-    if value.has(sp.Integral):
-        from scipy.integrate import quad
+def _over_all_ages(integrand: sp.Expr) -> float:
+    from scipy.integrate import quad
 
-        value = value.replace(
-            sp.Integral, lambda f, _: quad(lambda age: compiled([AGE.name], [f])(age)[0], 0, np.inf)[0]
-        )
-    number = sp.N(value)
+    function = compiled([AGE.name], [integrand])
+    return float(quad(lambda age: function(age)[0], 0, np.inf)[0])
+
+
+def _number(value: sp.Expr, name: str) -> float:
+    number = sp.N(value.replace(sp.Integral, lambda integrand, _: _over_all_ages(integrand)))
     if not (number.is_real and number.is_finite):
         raise InputError(f"the initial value of {name} is not a real number")
     return float(number)

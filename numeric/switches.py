@@ -26,6 +26,7 @@ from epiproof.numeric.reals import (
     Undefined,
     between,
     bits_for,
+    from_fmpq,
     rational,
     real_roots,
     to_fmpq,
@@ -103,7 +104,7 @@ def switches(
     try:
         if derivation.system.delays:
             found = branches(derivation, settings, name)
-            crossings = _along_branches(found, Fraction(str(start)), Fraction(str(stop)), digits)
+            crossings = _along_branches(found, from_fmpq(start), from_fmpq(stop), digits)
             curves = partial(_curves, found, float(start), float(stop))
         else:
             crossings = list(_Curve(Family(derivation, settings, [name]), digits).crossings(start, stop))

@@ -12,7 +12,7 @@ from epiproof.numeric.delay.branches import branches
 from epiproof.numeric.delay.crossings import Incomplete
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE
 from epiproof.numeric.grid.pointwise import judge_at_state, judge_point
-from epiproof.numeric.reals import Undefined
+from epiproof.numeric.reals import Undefined, from_fmpq
 from epiproof.numeric.settings import Settings, admissible_points, settable_names
 from epiproof.numeric.spot import Spot
 from epiproof.proofs.findings import Finding, Verdict
@@ -90,7 +90,7 @@ class EnclosureDecision:
         bounds = self.signs.range_of(name)
         if bounds.lower is None or bounds.upper is None:
             raise Incomplete(f"{name} is unbounded; add a condition such as 'if {name} <= 10'")
-        start, stop = Fraction(str(bounds.lower)), Fraction(str(bounds.upper))
+        start, stop = from_fmpq(bounds.lower), from_fmpq(bounds.upper)
         if start >= stop or any(each.relation == "==" and name in each.names for each in self.claim.conditions):
             raise Incomplete(f"the conditions leave {name} no interval")
         is_endemic, applies = self.subject.equilibrium == "endemic", False
@@ -108,7 +108,7 @@ class EnclosureDecision:
             # The stretches are open, so their ends need a look of their own.
             for before, after in pairwise(stretches):
                 if after.entry is None and after.start.rational is not None:
-                    points.append(Fraction(str(after.start.rational)))
+                    points.append(from_fmpq(after.start.rational))
                 elif after.entry is None and not after.excludes_start:
                     raise Incomplete(f"it cannot be decided at {name} = {after.start.decimal(8)}")
                 elif after.entry is not None and min(before.unstable_roots or 0, after.unstable_roots or 0) == 0:
@@ -132,7 +132,7 @@ class EnclosureDecision:
             at = {}
             for name in self.free:
                 bounds, size = self.signs.range_of(name), chance.choice(_SIZES)
-                low, high = (None if end is None else Fraction(str(end)) for end in (bounds.lower, bounds.upper))
+                low, high = (None if end is None else from_fmpq(end) for end in (bounds.lower, bounds.upper))
                 if low is not None and high is not None:
                     at[name] = low + (high - low) * Fraction(chance.randint(1, 20), 20)
                 else:

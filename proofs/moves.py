@@ -86,9 +86,9 @@ def oracle(region: Region) -> PolynomialSigns:
     return PolynomialSigns(bounded, known)
 
 
-def normalising_move(region: Region, also: frozenset[str] = frozenset()) -> Rewrite | Split | None:
+def normalising_move(region: Region) -> Rewrite | Split | None:
     """Return a move towards every variable being non-negative and not known to be zero; None once they are."""
-    used = {name for polynomial, _ in facts(region) for name in variables_of(polynomial)} | also
+    used = {name for polynomial, _ in facts(region) for name in variables_of(polynomial)}
     for name in sorted(region.live):
         signs, variable = variable_signs(region, name), region.variable(name)
         if signs == ZERO:

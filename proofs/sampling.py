@@ -8,7 +8,7 @@ from flint import fmpq
 
 from epiproof.numeric.evaluation import polynomial_at
 from epiproof.numeric.polynomial_systems import positive_solutions
-from epiproof.numeric.reals import Real, rational, to_fmpq
+from epiproof.numeric.reals import Real, from_fmpq, rational, to_fmpq
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.moves import Fact, equations, facts, inequalities, variable_signs
 from epiproof.symbolic.rational import variables_of
@@ -78,7 +78,7 @@ def simplified(values: dict[str, fmpq], is_good: Callable[[dict[str, fmpq]], boo
 
 def _simpler_numbers(value: fmpq) -> Iterator[fmpq]:
     """Yield whole numbers or their inverses, from 1 towards the value, then ever closer fractions."""
-    size, invert = Fraction(int(value.p), int(value.q)), value < 1
+    size, invert = from_fmpq(value), value < 1
     size = 1 / size if invert else size
     rounds = (step * 10**power for power in range(len(str(int(size))) + 1) for step in (1, 2, 3, 5))
     closer = (size.limit_denominator(limit) for limit in (1, 3, 10, 100, 10**4, 10**8))

@@ -182,10 +182,8 @@ def conditions_without_disease(system: System, disease_free: Equilibrium) -> lis
     """Return the Hurwitz conditions of the uninfected compartments at this state, less those that plainly hold."""
     if set(system.removed) & set(system.model.infected):
         raise UnsupportedError("a conserved total replaces an infected compartment; try stable(disease_free)")
-    states = [index for index, name in enumerate(system.states) if name not in system.model.infected]
-    point = by_symbol(disease_free.implicit)
-    entries = [[entry.xreplace(point) for entry in row] for row in submatrix(system.jacobian, states)]
-    if any(entry.has(sp.nan, sp.zoo) for row in entries for entry in row):
+    entries = _healthy_block(system, by_symbol(disease_free.implicit))
+    if entries is None:
         raise UnsupportedError("the equations have no derivative at the disease-free state")
     ring = Ring(entry for row in entries for entry in row)
     jacobian = [[ring.ratio(entry) for entry in row] for row in entries]
@@ -200,6 +198,13 @@ def conditions_without_disease(system: System, disease_free: Equilibrium) -> lis
     signs, roots = system.signs.given(disease_free.roots, ">").assuming(sizes, ">="), by_symbol(disease_free.roots)
     unclear = [need for need in dict.fromkeys(needs) if signs.of(need) != POSITIVE]
     return [Comparison(need.xreplace(roots), ">", sp.S.Zero) for need in unclear]
+
+
+def _healthy_block(system: System, point: dict[sp.Symbol, sp.Expr]) -> list[list[sp.Expr]] | None:
+    """Return the Jacobian of the uninfected compartments at the point; None if it is not defined there."""
+    states = [index for index, name in enumerate(system.states) if name not in system.model.infected]
+    entries = [[entry.xreplace(point) for entry in row] for row in submatrix(system.jacobian, states)]
+    return None if any(entry.has(sp.nan, sp.zoo) for row in entries for entry in row) else entries
 
 
 def _downstream(system: System) -> list[str]:
@@ -223,10 +228,9 @@ def _downstream(system: System) -> list[str]:
 
 def _repels(system: System, candidate: Equilibrium, candidates: list[Equilibrium]) -> bool:
     """Tell whether the candidate is unstable without disease, wherever a fuller candidate is positive."""
-    states = [index for index, name in enumerate(system.states) if name not in system.model.infected]
     point = by_symbol(candidate.implicit) | {shift(index): sp.S.One for index in range(len(system.delays))}
-    entries = [[entry.xreplace(point) for entry in row] for row in submatrix(system.jacobian, states)]
-    if any(entry.has(sp.nan, sp.zoo) for row in entries for entry in row):
+    entries = _healthy_block(system, point)
+    if entries is None:
         return True
     support = {name for name, value in candidate.implicit.items() if value != 0}
     sizes = [v for other in candidates for name, v in other.implicit.items() if name not in support and v != 0]

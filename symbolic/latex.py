@@ -120,14 +120,10 @@ def _place_in_product(factor: sp.Expr) -> tuple[int, object]:
         rank = 3 if base.is_Add else 4 if isinstance(base, sp.exp) else 8
     elif hasattr(base, "name"):
         head = re.split("[_0-9]", base.name)[0]
-        is_density = head[0].isupper() or head in ("s", "i")
-        rank = (
-            6 + (head not in GREEK.values())
-            if is_density
-            else 0
-            if head in GREEK.values()
-            else 1 + (head in ("a", "x"))
-        )
+        if head[0].isupper() or head in ("s", "i"):
+            rank = 6 if head in GREEK.values() else 7
+        else:
+            rank = 0 if head in GREEK.values() else 1 + (head in ("a", "x"))
     else:
         rank = 5
     return rank, sp.default_sort_key(base)

@@ -7,14 +7,24 @@ from functools import cmp_to_key
 from itertools import pairwise
 
 import sympy as sp
-from flint import ctx, fmpq, fmpq_poly
+from flint import ctx, fmpq
 
 from epiproof.numeric.delay.crossings import BITS, Hopf, Incomplete, Sweep
 from epiproof.numeric.delay.spectrum import DelaySpectrum
 from epiproof.numeric.delay.zeros import zeros
 from epiproof.numeric.equilibria import endemic_states, with_rationals
 from epiproof.numeric.evaluation import Point
-from epiproof.numeric.reals import Real, between, compare, rational, real_roots, to_fmpq, to_fraction
+from epiproof.numeric.reals import (
+    Real,
+    between,
+    compare,
+    from_fmpq,
+    rational,
+    real_roots,
+    to_fmpq,
+    to_fraction,
+    to_univariate,
+)
 from epiproof.numeric.settings import Settings, constant_point, truth
 from epiproof.symbolic.boundary import only_positive_root
 from epiproof.symbolic.claims import Comparison
@@ -69,7 +79,7 @@ class Branch:
         found = []
         for (low, is_excluded), (high, _) in pairwise(ends):
             inside = between(low, high)
-            first, others = Stretch(low, _fraction(inside), None, None), list[Stretch]()
+            first, others = Stretch(low, from_fmpq(inside), None, None), list[Stretch]()
             if all(self._holds(each, inside) for each in self.requirements):
                 first, *others = self._between_borders(low, high)
             found += [replace(first, excludes_start=is_excluded), *others]
@@ -108,7 +118,7 @@ class Branch:
         for function in sorted(factors(watched), key=lambda each: (not is_rational(each), sp.default_sort_key(each))):
             is_polynomial = is_rational(function) and names_in([function]) == {self.name}
             for root in (
-                real_roots(_univariate(function))
+                real_roots(to_univariate(function, sp.Symbol(self.name)))
                 if is_polynomial
                 else zeros(function, self.name, self.known, start, stop, bounds)
             ):
@@ -126,7 +136,7 @@ class Branch:
     def _between_borders(self, low: Real, high: Real) -> Iterator[Stretch]:
         with ctx.workprec(BITS):
             first, last = (
-                to_fraction(bound) if end.rational is None else _fraction(end.rational)
+                to_fraction(bound) if end.rational is None else from_fmpq(end.rational)
                 for end, bound in ((low, low.ball().lower()), (high, high.ball().upper()))
             )
         hopfs = []
@@ -145,10 +155,10 @@ class Branch:
         )
         if count is None or final != count + sum(change for _, change in hopfs):
             raise Incomplete("a root may stay on the imaginary axis")
-        yield Stretch(low, _fraction(insides[0]), count, None)
+        yield Stretch(low, from_fmpq(insides[0]), count, None)
         for (hopf, change), inside in zip(hopfs, insides[1:], strict=True):
             count += change
-            yield Stretch(hopf.at, _fraction(inside), count, hopf)
+            yield Stretch(hopf.at, from_fmpq(inside), count, hopf)
 
 
 def _is_inside(value: Real, low: Real, high: Real) -> bool:
@@ -156,14 +166,6 @@ def _is_inside(value: Real, low: Real, high: Real) -> bool:
     if None in sides:
         raise Incomplete("a crossing cannot be told from an end of the range")
     return sides == (1, 1)
-
-
-def _fraction(value: fmpq) -> Fraction:
-    return Fraction(int(value.p), int(value.q))
-
-
-def _univariate(polynomial: sp.Expr) -> fmpq_poly:
-    return fmpq_poly([to_fmpq(each) for each in reversed(sp.Poly(polynomial).all_coeffs())])
 
 
 def branches(

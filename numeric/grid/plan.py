@@ -11,6 +11,7 @@ from functools import cached_property
 import sympy as sp
 
 from epiproof.numeric.families import SPARE, Family, NotPolynomial, Requirement
+from epiproof.numeric.reals import from_fmpq
 from epiproof.numeric.settings import Settings
 from epiproof.symbolic.claims import RELATIONS, Claim, Comparison, Property, SignSet
 from epiproof.symbolic.derivation import Derivation
@@ -87,9 +88,7 @@ class _Compiler:
 
     def _terms(self, polynomial: Polynomial) -> tuple[Terms, Fraction]:
         places = [self.family.ring.context.variable_to_index(name) for name in (*self.family.free, self.unknown)]
-        terms = [
-            (tuple(int(p[i]) for i in places), Fraction(int(c.p), int(c.q)), sum(p)) for p, c in polynomial.terms()
-        ]
+        terms = [(tuple(int(p[i]) for i in places), from_fmpq(c), sum(p)) for p, c in polynomial.terms()]
         if any(sum(powers) != degree for powers, _, degree in terms):
             raise NotPolynomial
         scale = max(abs(coefficient) for _, coefficient, _ in terms)
@@ -99,7 +98,7 @@ class _Compiler:
         constant, powers = Fraction(1), []
         for part, side in ((ratio.top, 1), (ratio.bottom, -1)):
             content, factors = part.factor()
-            constant *= Fraction(int(content.p), int(content.q)) ** side
+            constant *= from_fmpq(content) ** side
             for factor, power in factors:
                 terms, scale = self._terms(factor)
                 if self._places.setdefault(str(factor), len(self.plan.polynomials)) == len(self.plan.polynomials):
