@@ -21,6 +21,7 @@ from epiproof.options import (
     Json,
     Memory,
     ModelName,
+    NoReduction,
     Out,
     Plot,
     Set,
@@ -32,6 +33,7 @@ from epiproof.options import (
 from epiproof.symbolic.errors import EpiproofError, InputError, unknown_name
 
 if TYPE_CHECKING:
+    from epiproof.numeric.checks import SpotCheck
     from epiproof.numeric.grid.run import Grid
     from epiproof.numeric.simulation import Trajectory
     from epiproof.numeric.switches import Switches
@@ -98,6 +100,7 @@ def derive(
     set_: Set = None,
     solve_for: SolveFor = None,
     infected: Infected = None,
+    no_reduction: NoReduction = False,
     timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit for each part.")] = 20,
     memory: Memory = 4096,
     as_json: Json = False,
@@ -106,7 +109,7 @@ def derive(
     from epiproof.numeric.settings import specialised
     from epiproof.parts import derive_parts
 
-    loaded = specialised(model_from(model, infected), assignments(set_, "--set"), solve_for)
+    loaded = specialised(model_from(model, infected, no_reduction), assignments(set_, "--set"), solve_for)
     derived = derive_parts(loaded, listed(only), with_latex=latex, timeout=timeout, memory_mb=memory)
     document = "\n\n".join(filter(None, derived.latex.values()))
     if as_json:
@@ -132,6 +135,7 @@ def prove(
     solve_for: SolveFor = None,
     certificate: Annotated[Path | None, Option(metavar="FILE", help="Write the proofs, for verify.")] = None,
     infected: Infected = None,
+    no_reduction: NoReduction = False,
     timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit for each claim.")] = 60,
     memory: Memory = 4096,
     as_json: Json = False,
@@ -140,7 +144,7 @@ def prove(
     from epiproof.numeric.files import write_text
 
     findings = epiproof.prove(
-        model_from(model, infected),
+        model_from(model, infected, no_reduction),
         *claims or (),
         values=assignments(set_, "--set"),
         use_values=use_values,
@@ -179,19 +183,30 @@ def evaluate(
     set_: Set = None,
     solve_for: SolveFor = None,
     digits: Digits = 15,
+    only: Annotated[list[str] | None, Option(metavar="PART,...", help="Of R0, growth_rate, endemic and roots.")] = None,
+    plot: Plot = None,
     infected: Infected = None,
+    no_reduction: NoReduction = False,
     as_json: Json = False,
 ) -> None:
     """Check one parameter point, to any precision."""
     from dataclasses import asdict
 
+    from epiproof.numeric.checks import PARTS
+
+    _check_plot(plot)
     check = epiproof.evaluate(
-        model_from(model, infected), assignments(set_, "--set"), digits=digits, solve_for=solve_for
+        model_from(model, infected, no_reduction),
+        assignments(set_, "--set"),
+        digits=digits,
+        solve_for=solve_for,
+        only=listed(only) or PARTS,
     )
     if as_json:
         terminal.print_json(asdict(check))
     else:
         terminal.print_spot_check(check)
+    _draw(check, plot)
 
 
 @app.command()
@@ -206,6 +221,7 @@ def grid(
     digits: Annotated[int | None, Option(help="Give every margin to this many digits.")] = None,
     jobs: Annotated[int | None, Option(help="Worker processes. Default: one for each core.")] = None,
     infected: Infected = None,
+    no_reduction: NoReduction = False,
     as_json: Json = False,
 ) -> None:
     """Decide claims at every point of a grid."""
@@ -217,7 +233,7 @@ def grid(
     _check_plot(plot)
     with terminal.progress_bar("grid") as progress:
         found = epiproof.grid(
-            model_from(model, infected),
+            model_from(model, infected, no_reduction),
             *claims or (),
             vary=axes,
             values=assignments(set_, "--set"),
@@ -231,12 +247,14 @@ def grid(
     if as_json:
         counts = {
             key: getattr(found, key)
-            for key in ("points", "holds", "fails", "undecided", "not_applicable", "settled_by")
+            for key in ("points", "holds", "fails", "undecided", "not_applicable", "settled_by", "certified")
         }
         terminal.print_json(counts | {"claims": [asdict(each) for each in found.claims]})
     else:
         terminal.print_grid(found)
     _draw(found, plot)
+    if not found.certified:
+        raise Exit(OPEN)
     raise Exit(REFUTED if found.fails else OPEN if found.undecided or not found.holds else 0)
 
 
@@ -249,6 +267,7 @@ def switches(
     digits: Digits = 15,
     plot: Plot = None,
     infected: Infected = None,
+    no_reduction: NoReduction = False,
     as_json: Json = False,
 ) -> None:
     """Find where stability is gained or lost."""
@@ -256,10 +275,12 @@ def switches(
 
     _check_plot(plot)
     ranges, values = assignments(vary, "--vary", last_wins=False), assignments(set_, "--set")
-    found = epiproof.switches(model_from(model, infected), ranges, values, digits=digits, solve_for=solve_for)
+    found = epiproof.switches(
+        model_from(model, infected, no_reduction), ranges, values, digits=digits, solve_for=solve_for
+    )
     if as_json:
         lists = {key: [asdict(each) for each in getattr(found, key)] for key in ("switches", "crossings")}
-        terminal.print_json({**lists, "complete": found.complete})
+        terminal.print_json({**lists, "complete": found.complete, "estimated": found.estimated})
     else:
         terminal.print_switches(found)
     _draw(found, plot)
@@ -273,11 +294,14 @@ def simulate(
     solve_for: SolveFor = None,
     initial: Annotated[list[str] | None, Option(metavar="NAME=VALUE,...", help="Initial values; can repeat.")] = None,
     points: Annotated[int, Option(help="How many times are written and drawn.")] = 1001,
-    age_step: Annotated[str | None, Option(metavar="STEP", help="Solve the PDE itself, with this step.")] = None,
-    last_age: Annotated[str | None, Option(metavar="AGE", help="Where --age-step cuts off an infinite life.")] = None,
+    age_step: Annotated[
+        str | None, Option(metavar="STEP", help="Solve along the characteristics, with this step.")
+    ] = None,
+    last_age: Annotated[str | None, Option(metavar="AGE", help="Where to cut off an infinite life span.")] = None,
     out: Out = None,
     plot: Plot = None,
     infected: Infected = None,
+    no_reduction: NoReduction = False,
     as_json: Json = False,
 ) -> None:
     """Solve the equations in time."""
@@ -287,7 +311,7 @@ def simulate(
     if out is not None:
         file_kind(out)
     run = epiproof.simulate(
-        model_from(model, infected),
+        model_from(model, infected, no_reduction),
         until,
         assignments(set_, "--set"),
         initial=assignments(initial, "--initial"),
@@ -313,13 +337,11 @@ def _check_plot(path: Path | None) -> None:
         check_picture_path(path)
 
 
-def _draw(result: "Grid | Trajectory | Switches", path: Path | None) -> None:
+def _draw(result: "Grid | Trajectory | Switches | SpotCheck", path: Path | None) -> None:
     if path is not None:
-        from epiproof.plots import new_axes, plot, save
+        from epiproof.plots import overview, save
 
-        figure, ax = new_axes()
-        plot(result, ax=ax)
-        save(figure, path)
+        save(overview(result), path)
 
 
 def main() -> None:

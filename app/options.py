@@ -16,6 +16,7 @@ Claims = Annotated[list[str] | None, Argument(metavar="[CLAIM]...", help='Such a
 Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE,...", help="Parameter values; can repeat.")]
 SolveFor = Annotated[str | None, Option(metavar="NAME", help="The parameter that a value of R0 determines.")]
 Infected = Annotated[str | None, Option(metavar="NAME,...", help="The infected compartments, instead of the file's.")]
+NoReduction = Annotated[bool, Option("--no-reduction", help="Treat an age model as a PDE, even if its moments close.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Digits = Annotated[int, Option(help="Significant digits, all of them right.")]
 Memory = Annotated[int, Option(metavar="MB", help="The memory cap.")]
@@ -23,10 +24,10 @@ Out = Annotated[Path | None, Option(metavar="FILE", help="Write the results to a
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a .png, .pdf or .svg file.")]
 
 
-def model_from(name: str, infected: str | None) -> "Model":
+def model_from(name: str, infected: str | None, no_reduction: bool) -> "Model":
     from epiproof.symbolic.reader import load_model
 
-    return load_model(name, infected=None if infected is None else listed([infected]))
+    return load_model(name, infected=None if infected is None else listed([infected]), reduction=not no_reduction)
 
 
 def listed(texts: list[str] | None) -> list[str]:

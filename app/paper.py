@@ -13,7 +13,7 @@ import sympy as sp
 
 from epiproof import terminal, typesetting
 from epiproof.numeric.files import write_text
-from epiproof.parts import PARTS
+from epiproof.parts import parts_of
 from epiproof.proofs.findings import Finding, Verdict, certificate
 from epiproof.symbolic.derivation import derive
 from epiproof.symbolic.errors import InputError, unknown_name
@@ -79,12 +79,12 @@ class Paper:
     def show(self, model: Model, *parts: str) -> None:
         """Typeset "equations", or parts of the derivation by the names that `epiproof derive --only` takes."""
         for part in parts:
-            if part not in (*PARTS, "equations"):
-                raise InputError(unknown_name("part", part, [*PARTS, "equations"]))
+            if part not in (known := [*parts_of(model), "equations"]):
+                raise InputError(unknown_name("part", part, known))
             if part == "equations":
                 self._body[-1:] = ["\n".join([*self._body[-1:], typesetting.equations(model)])]
             else:
-                self._body.append(PARTS[part].latex(derive(model)))
+                self._body.append(parts_of(model)[part].latex(derive(model)))
 
     def figure(self, figure: "Figure", name: str, caption: str, *, width: float = 1.0) -> None:
         """Include a Matplotlib figure at that share of the text's width."""

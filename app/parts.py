@@ -1,6 +1,7 @@
 """The named parts of a derivation, as JSON and as LaTeX, each within a time limit."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import partial
 from typing import Any
@@ -8,10 +9,11 @@ from typing import Any
 import sympy as sp
 
 from epiproof import typesetting
+from epiproof import typesetting_operators as operators
 from epiproof.numeric.workers import Exceeded, limited_map
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import EpiproofError, InputError, unknown_name
+from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.printing import to_text
 
@@ -39,6 +41,12 @@ def _next_generation(derivation: Derivation) -> object:
     return {name: getattr(generation, name) for name in ("new_infections", "F", "V", "types", "K", "unchecked")}
 
 
+def _critical_population(derivation: Derivation) -> object:
+    with suppress(UnsupportedError):
+        return derivation.critical_population
+    return None
+
+
 def _frequency_equation(derivation: Derivation) -> object:
     return derivation.frequency_equation if derivation.system.delays else None
 
@@ -54,6 +62,7 @@ PARTS = {
     ),
     "next_generation": Part(_next_generation, typesetting.next_generation, "disease_free"),
     "R0": Part(lambda each: each.R0, typesetting.reproduction_number, "next_generation"),
+    "critical_population": Part(_critical_population, typesetting.critical_population, "disease_free"),
     "type_numbers": Part(lambda each: each.type_reproduction_numbers, typesetting.type_numbers, "R0"),
     "elasticities": Part(lambda each: each.elasticities, typesetting.elasticities, "R0"),
     "boundary": Part(lambda each: each.boundary_equilibria, typesetting.boundary, "R0"),
@@ -67,6 +76,22 @@ PARTS = {
     "hurwitz": Part(lambda each: None if each.system.delays else each.hurwitz, typesetting.hurwitz, "coefficients"),
     "frequency_equation": Part(_frequency_equation, typesetting.frequency_equation, "characteristic"),
 }
+
+
+PDE_PARTS = {
+    "ode": Part(lambda each: each.reduction, typesetting.ode),
+    "disease_free": Part(lambda each: each.disease_free, operators.disease_free),
+    "next_generation": Part(lambda each: each.next_generation, operators.next_generation, "disease_free"),
+    "R0": Part(lambda each: each.R0, operators.reproduction_number, "disease_free"),
+    "critical_population": PARTS["critical_population"],
+    "growth_operator": Part(lambda each: each.growth_operator, operators.growth_operator, "disease_free"),
+    "growth_equation": Part(lambda each: each.growth_equation, operators.growth_equation, "growth_operator"),
+    "endemic": Part(lambda each: each.endemic, operators.endemic),
+}
+
+
+def parts_of(model: Model) -> dict[str, Part]:
+    return PDE_PARTS if derive(model).is_pde else PARTS
 
 
 def as_json(value: object) -> Any:
@@ -96,11 +121,13 @@ def derive_parts(
     model: Model, names: Sequence[str], *, with_latex: bool, timeout: float | None, memory_mb: int
 ) -> Derived:
     """Derive the parts named, or all. Raises the first error if there is nothing to show."""
+    parts = parts_of(model)
     for name in names:
-        if name not in PARTS:
-            raise InputError(unknown_name("part", name, PARTS))
-    derive(model).system  # noqa: B018  A model that cannot be analysed at all gets one error, not one for each part.
-    waiting, derived = [name for name in PARTS if name in names or not names], Derived()
+        if name not in parts:
+            raise InputError(unknown_name("part", name, parts))
+    # A model that cannot be analysed at all gets one error, not one for each part.
+    getattr(derive(model), "formulas" if derive(model).is_pde else "system")
+    waiting, derived = [name for name in parts if name in names or not names], Derived()
     while waiting:
         for outcome in limited_map(partial(_derive_part, model, with_latex), list(waiting), timeout, memory_mb):
             name = waiting.pop(0)
@@ -109,7 +136,7 @@ def derive_parts(
                 continue
             missing = derived.unfinished if isinstance(outcome, Exceeded) else derived.unavailable
             missing[name] = outcome.reason if isinstance(outcome, Exceeded) else outcome
-            if dependants := [each for each in waiting if _depends(each, name)]:
+            if dependants := [each for each in waiting if _depends(parts, each, name)]:
                 missing |= dict.fromkeys(dependants, f"it needs {name}")
                 waiting = [each for each in waiting if each not in dependants]
                 break
@@ -118,13 +145,13 @@ def derive_parts(
     return derived
 
 
-def _depends(name: str | None, other: str) -> bool:
-    return name is not None and (name == other or _depends(PARTS[name].needs, other))
+def _depends(parts: dict[str, Part], name: str | None, other: str) -> bool:
+    return name is not None and (name == other or _depends(parts, parts[name].needs, other))
 
 
 def _derive_part(model: Model, with_latex: bool, name: str) -> tuple[Any, str] | str:
     try:
-        value = PARTS[name].value(derive(model))
+        value = parts_of(model)[name].value(derive(model))
     except EpiproofError as error:
         return str(error)
-    return as_json(value), PARTS[name].latex(derive(model)) if with_latex and value is not None else ""
+    return as_json(value), parts_of(model)[name].latex(derive(model)) if with_latex and value is not None else ""

@@ -1,4 +1,4 @@
-"""Plots of grids, trajectories and bifurcation diagrams."""
+"""Plots of grids, trajectories, age profiles and bifurcation diagrams."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from epiproof.numeric.arcs import is_wide
+from epiproof.numeric.checks import SpotCheck
 from epiproof.numeric.delay.beretta_kuang import Curve
 from epiproof.numeric.files import replacing
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, STATUS_NAMES, UNDECIDED
@@ -22,17 +23,24 @@ from epiproof.symbolic.errors import InputError, unknown_name
 from epiproof.symbolic.latex import name_in_latex
 
 _COLOURS = {NOT_APPLICABLE: "#d9d9d9", HOLDS: "#0072b2", UNDECIDED: "#f0e442", FAILS: "#d55e00"}
+_MOST_PANELS = 12
 _SUFFIXES = (".png", ".pdf", ".svg")
 
 
-def plot(result: Grid | Trajectory | Switches, *names: str, ax: Axes | None = None) -> Axes:
+def plot(result: Grid | Trajectory | Switches | SpotCheck, *names: str, ax: Axes | None = None) -> Axes:
     """Draw a result, on new axes unless some are given, and return the axes.
 
-    `names` picks one claim of a grid, or some quantities of a trajectory. A grid needs one or two axes, and `cells`.
+    `names` picks one claim of a grid, or some quantities of a trajectory or of a PDE's endemic profile. A grid needs
+    one or two axes, and `cells`. "I(a)" draws that compartment of a PDE's trajectory over time and age, and
+    "new_infections" the ages of the first cases.
     """
     ax = ax or new_axes()[1]
     if isinstance(result, Grid):
         _grid(result, names, ax)
+    elif isinstance(result, SpotCheck):
+        _profiles(result, names, ax)
+    elif isinstance(result, Trajectory) and len(names) == 1 and names[0].endswith("(a)"):
+        _age_and_time(result, names[0].removesuffix("(a)"), ax)
     elif isinstance(result, Trajectory):
         _trajectory(result, names or list(result.values), ax)
     elif curves := result.curves():
@@ -40,6 +48,23 @@ def plot(result: Grid | Trajectory | Switches, *names: str, ax: Axes | None = No
     else:
         _diagram(result, ax)
     return ax
+
+
+def overview(result: Grid | Trajectory | Switches | SpotCheck) -> Figure:
+    """Draw everything that a result has to show, in as many panels as that takes."""
+    panels: list[tuple[str, ...]] = [()]
+    if isinstance(result, Trajectory):
+        panels += [(f"{name}(a)",) for name in result.profiles][: _MOST_PANELS - 1]
+    elif isinstance(result, SpotCheck) and (shown := result.endemic[0].profiles if result.endemic else None):
+        panels = [*[("new_infections",)] * bool(result.new_infections), *((name,) for name in shown.values)][
+            :_MOST_PANELS
+        ]
+    columns = min(len(panels), 2 if len(panels) <= 4 else 3)
+    rows = -(-len(panels) // columns)
+    figure = Figure(figsize=(6.4, 4.2) if columns == 1 else (4.6 * columns, 3.1 * rows), layout="constrained")
+    for index, names in enumerate(panels, 1):
+        plot(result, *names, ax=figure.add_subplot(rows, columns, index))
+    return figure
 
 
 def new_axes() -> tuple[Figure, Axes]:
@@ -74,7 +99,11 @@ def _grid(grid: Grid, names: Sequence[str], ax: Axes) -> None:
     chosen = [claims.index(name) for name in names or claims]
     status, margin = cells.status[chosen].max(axis=0), np.fmin.reduce(cells.margin[chosen], axis=0)
     ax.set(xlabel=_label(grid.axes[0].name), xscale="log" if grid.axes[0].is_log else "linear")
-    ax.set_title(", ".join(claims[index] for index in chosen), fontsize="medium", wrap=True)
+    ax.set_title(
+        ", ".join(claims[index] for index in chosen) + ", by estimates" * (not grid.certified),
+        fontsize="medium",
+        wrap=True,
+    )
     if len(grid.axes) == 2:
         ax.set(ylabel=_label(grid.axes[1].name), yscale="log" if grid.axes[1].is_log else "linear")
         _map(cells, status, margin, ax)
@@ -124,6 +153,46 @@ def _trajectory(trajectory: Trajectory, names: Sequence[str], ax: Axes) -> None:
     ax.set(xlabel="$t$", xlim=(0, trajectory.times[-1]), ylabel=_label(names[0]) if len(names) == 1 else "")
     if len(names) > 1:
         ax.legend(ncols=1 + len(names) // 8, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _age_and_time(trajectory: Trajectory, name: str, ax: Axes) -> None:
+    if trajectory.ages is None or name not in trajectory.profiles:
+        raise InputError(unknown_name("age profile", name, trajectory.profiles))
+    values = trajectory.profiles[name].T
+    top, late = values.max(), np.median(values.max(axis=0))
+    # A first outbreak can dwarf all that follows.
+    scale = LogNorm(max(late, 1e-6 * top) / 1000, top, clip=True) if top > 30 * late > 0 else Normalize(0, top or 1)
+    mesh = ax.pcolormesh(
+        trajectory.times, trajectory.ages, np.maximum(values, scale.vmin or 0), norm=scale, rasterized=True
+    )
+    ax.figure.colorbar(mesh, ax=ax, label=f"${name_in_latex(name)}(t, a)$")
+    ax.set(xlabel="$t$", ylabel="age", xlim=(0, trajectory.times[-1]), ylim=(0, trajectory.ages[-1]))
+
+
+def _profiles(check: SpotCheck, names: Sequence[str], ax: Axes) -> None:
+    is_invasion = list(names) == ["new_infections"] or not (names or check.endemic)
+    shown = [
+        each
+        for each in ([check.new_infections] if is_invasion else (state.profiles for state in check.endemic))
+        if each
+    ]
+    if not shown:
+        raise InputError(
+            "only an age-structured model that is analysed as a PDE has profiles to plot; try --no-reduction"
+        )
+    chosen = list(shown[0].values if is_invasion or not names else names)
+    for number, profiles in enumerate(shown, 1):
+        for name in chosen:
+            if name not in profiles.values:
+                raise InputError(unknown_name("profile", name, profiles.values))
+            label = _label(name) + f", state {number}" * (len(shown) > 1)
+            ax.plot(np.array(profiles.ages, dtype=float), np.array(profiles.values[name], dtype=float), label=label)
+    title = (
+        "density of the first infections" if is_invasion else f"endemic {_label(chosen[0])}" if len(chosen) == 1 else ""
+    )
+    ax.set(xlabel="age", ylabel=title, xlim=(0, float(shown[0].ages[-1])), ylim=(0, None))
+    if len(ax.lines) > 1:
+        ax.legend(fontsize="small")
 
 
 def _beretta_kuang(switches: Switches, curves: list[Curve], ax: Axes) -> None:

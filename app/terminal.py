@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from epiproof.numeric.checks import SpotCheck
     from epiproof.numeric.grid.run import Grid
-    from epiproof.numeric.spot import SpotCheck
     from epiproof.numeric.switches import Switches
     from epiproof.proofs.findings import Finding
 
@@ -108,8 +108,15 @@ def print_statements(statements: Sequence[Mapping[str, Any]]) -> None:
 
 def print_spot_check(check: "SpotCheck") -> None:
     print(f"parameters: {_assigned(check.parameters)}")
-    print_tree(check.R0, "R0")
-    print_tree(check.growth_rate, "growth rate")
+
+    def marked(place: str) -> str:
+        return f"  (estimated error {check.estimates[place]})" if place in check.estimates else ""
+
+    for name in ("R0", "growth_rate", "critical_population"):
+        if (text := getattr(check, name)) is not None:
+            print(f"{name.replace('_', ' ')} = {text}{marked(name)}")
+        if name == "R0" and check.R0_bounds:
+            print(f"R0 is proved to lie in [{', '.join(check.R0_bounds)}]")
     if check.disease_free:
         print(f"disease-free state: {_assigned(check.disease_free)}")
     print(f"endemic equilibria: {len(check.endemic)}{', proved to be all' if check.complete else ' found'}")
@@ -120,11 +127,13 @@ def print_spot_check(check: "SpotCheck") -> None:
             else {True: "stable", False: "a root on the axis", None: "undecided"}[endemic.stable]
         )
         values = endemic.state | endemic.coefficients | ({"Delta": endemic.Delta} if endemic.coefficients else {})
-        print(f"({number}) {verdict}")
+        place = f"endemic.{number - 1}"
+        print(f"({number}) {verdict}{', by estimates' * (f'{place}.unstable_roots' in check.estimates)}")
         for name, value in values.items():
-            print(f"  {name} = {_number(value)}")
-        for root in _roots(endemic.roots):
-            print(f"  root {root}")
+            print(f"  {name} = {_number(value)}{marked(f'{place}.state.{name}')}")
+        for index, root in enumerate(endemic.roots):
+            for text in _roots([root]):
+                print(f"  root {text}{marked(f'{place}.roots.{index}.re')}")
     print_notes(check.notes)
 
 
@@ -136,6 +145,8 @@ def print_notes(notes: Sequence[str]) -> None:
 def print_grid(grid: "Grid") -> None:
     stages = ", ".join(f"{count:,} by {stage.replace('_', ' ')}" for stage, count in grid.settled_by.items() if count)
     print(f"{grid.points:,} points ({stages})")
+    if not grid.certified:
+        print("Where a status rests on an estimate, it is supported, and not certified.")
     for claim in grid.claims:
         counts = f"holds at {claim.holds:,}, fails at {claim.fails:,}, undecided at {claim.undecided:,}"
         print(f"{claim.claim}\n  {counts}, not applicable at {claim.not_applicable:,}")
@@ -156,6 +167,7 @@ def print_switches(found: "Switches") -> None:
         print(f"{found.parameter} = {each.at}: {what}{f'; becomes {each.becomes}' if each.becomes else ''}")
     scope = "proved to be all in the range" if found.complete else "found by sampling; there may be more"
     print(f"changes of stability: {len(found.switches)}, {scope}")
+    print_notes(["the crossings and their digits rest on error estimates, not on enclosures"] * found.estimated)
 
 
 def print_results(name: str, rows: Sequence[tuple[str, str, str, str]], folder: Path) -> None:

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 
 import sympy as sp
 
+from epiproof.symbolic.age.moments import Moment, Reduction
 from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.latex import aligned, latex, matrix_display, name_in_latex
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.moments import Moment, Reduction
 from epiproof.symbolic.names import AGE, unused_name
 
 _TRANSPORT = r"(\partial_t + \partial_a)\,"
@@ -151,6 +151,11 @@ def next_generation(derivation: Derivation) -> str:
 
 def reproduction_number(derivation: Derivation) -> str:
     return f"The spectral radius of the next-generation matrix $FV^{{-1}}$ is\n{named({'R0': derivation.R0})}"
+
+
+def critical_population(derivation: Derivation) -> str:
+    lead = r"$\mathcal{R}_0$ is proportional to the population, and exceeds 1 once that is larger than"
+    return f"{lead}\n{aligned({'N_0': derivation.critical_population})}"
 
 
 def type_numbers(derivation: Derivation) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from epiproof.numeric.characteristics import Floats, Table, compiled
+from epiproof.numeric.age.characteristics import Floats, Table, compiled
 from epiproof.numeric.delay.steps import Past, solve
 from epiproof.symbolic.delays import delay_of, lagged_values
 from epiproof.symbolic.errors import UnsupportedError

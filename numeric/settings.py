@@ -13,7 +13,7 @@ from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol, canonical, names_in
+from epiproof.symbolic.names import by_symbol, canonical
 from epiproof.symbolic.parser import Scope, parse
 from epiproof.symbolic.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational
 from epiproof.symbolic.spectral import defining_equations
@@ -33,7 +33,7 @@ def read_values(values: Values | None, allowed: Collection[str]) -> dict[str, sp
 
 
 def settable_names(derivation: Derivation) -> list[str]:
-    return sorted({*derivation.model.parameters, *derivation.system.parameters, *["R0"] * derivation.has_r0})
+    return sorted({*derivation.model.parameters, *derivation.parameters, *["R0"] * derivation.has_r0})
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def settle(
     also_needed: Iterable[str] = (),
 ) -> Settings:
     """Combine the file's values with the caller's, and check that none is missing."""
-    system, allowed = derivation.system, settable_names(derivation)
+    allowed = settable_names(derivation)
     given = read_values(values, allowed)
     for name in varied:
         if name not in allowed:
@@ -61,10 +61,7 @@ def settle(
         if name in given:
             raise InputError(f"{name} is both set and varied")
     fixed = {name: value for name, value in (derivation.model.values | given).items() if name not in varied}
-    used = names_in([*system.equilibrium_equations, *system.model.disease_free.values(), *system.delays]) | set(
-        also_needed
-    )
-    needed = [name for name in system.parameters if name in used]
+    needed = [name for name in derivation.parameters if name in {*derivation.needed_parameters, *also_needed}]
     missing = [name for name in needed if name not in (*fixed, *varied)]
     if not missing and solve_for is None and "R0" not in (*given, *varied) and derivation.has_r0:
         fixed.pop("R0", None)  # The caller has given the parameter that the file's R0 stood in for.
@@ -87,8 +84,8 @@ def require_values(missing: list[str]) -> None:
 
 
 def _solved_parameter(derivation: Derivation, solve_for: str | None, missing: list[str], given: list[str]) -> str:
-    candidates = sorted(names_in([derivation.R0]))
-    if not set(candidates) <= set(derivation.system.parameters):
+    candidates = derivation.r0_parameters
+    if not set(candidates) <= set(derivation.parameters):
         raise UnsupportedError("R0 has no formula in the parameters alone, so it cannot be set")
     if solve_for is None:
         if len(missing) > 1:
@@ -99,8 +96,8 @@ def _solved_parameter(derivation: Derivation, solve_for: str | None, missing: li
             )
         solve_for = missing[0]
     name = canonical(solve_for)
-    if name not in derivation.system.parameters:
-        raise InputError(unknown_name("parameter", name, derivation.system.parameters))
+    if name not in derivation.parameters:
+        raise InputError(unknown_name("parameter", name, derivation.parameters))
     if name not in candidates:
         raise InputError(f"R0 does not depend on {name}, so it cannot determine it")
     if name in given:
@@ -147,7 +144,7 @@ def specialised(model: Model, values: Values, solve_for: str | None = None) -> M
     given = read_values(values, settable_names(derivation))
     check_admissible(derivation, constant_point(given))
     if derivation.has_r0 and "R0" in given:
-        free = [name for name in sorted(names_in([derivation.R0])) if name not in given]
+        free = [name for name in derivation.r0_parameters if name not in given]
         name = _solved_parameter(derivation, solve_for, free, list(given))
         equations = [each.xreplace(by_symbol(given)) for each in defining_equations(derivation.R0, sp.Symbol("R0"))]
         ring = Ring(equations, [name])

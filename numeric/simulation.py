@@ -5,15 +5,17 @@ import io
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
+from fractions import Fraction
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from epiproof.numeric.characteristics import Floats, compiled, march
+from epiproof.numeric.age.characteristics import Floats, compiled, march
 from epiproof.numeric.files import file_kind, replacing
 from epiproof.numeric.integration import with_delays, without_delays
 from epiproof.numeric.settings import (
@@ -24,11 +26,11 @@ from epiproof.numeric.settings import (
     read_values,
     require_values,
 )
+from epiproof.symbolic.age.mortality import age_structure, normalise, totals
 from epiproof.symbolic.delays import delays_of, lagged_values
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.mortality import age_structure, normalise, totals
 from epiproof.symbolic.names import AGE, TIME, by_symbol, canonical, names_in
 from epiproof.symbolic.parser import Scope, parse
 
@@ -46,13 +48,20 @@ class Trajectory:
     final: dict[str, str]
     """The last values, to the digits on which two solutions of different accuracy agree. That is an estimate."""
     notes: list[str]
+    ages: Floats | None = None
+    profiles: dict[str, Floats] = field(default_factory=dict)
+    """For a PDE, each compartment by time and by those ages."""
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a .csv or .npz file."""
         kind, columns = file_kind(Path(path)), {TIME.name: self.times, **self.values}
         with replacing(Path(path)) as file:
             if kind == ".npz":
-                np.savez(file, format=FORMAT, names=list(columns), values=np.column_stack(list(columns.values())))
+                by_age: dict[str, Any] = {f"profile_{name}": each for name, each in self.profiles.items()}
+                by_age |= {"ages": self.ages} if by_age else {}
+                np.savez(
+                    file, format=FORMAT, names=list(columns), values=np.column_stack(list(columns.values())), **by_age
+                )
             else:
                 text = io.StringIO()
                 rows = ([*row, FORMAT] for row in zip(*(each.tolist() for each in columns.values()), strict=True))
@@ -74,9 +83,9 @@ def simulate(
     """Solve the equations from time 0 to `until`, switching to a stiff method where need be.
 
     Without initial values, the run starts at the disease-free state with one in a thousand infected. With delays
-    they are the history, and may depend on t. An age-structured model is solved through its moments, or, if
-    `age_step` is given, along its characteristics with that step in age and time, up to `last_age` if it has no
-    last age of its own.
+    they are the history, and may depend on t. An age-structured model is solved through its moments if they
+    close, and else as a PDE; with `age_step`, along its characteristics with that step in age and time. `last_age`
+    cuts off an infinite life span.
     """
     if model.has_delays:
         delays_of(model)
@@ -89,10 +98,9 @@ def simulate(
         return _along_characteristics(
             derivation, end, values, solve_for, initial, _positive(age_step, "the age step"), last_age
         )
-    try:
-        ode = derivation.ode
-    except UnsupportedError as error:
-        raise UnsupportedError(f"{error}. Give --age-step to solve the PDE itself") from None
+    if derivation.is_pde:
+        return _by_lines(derivation, np.linspace(0, end, points), values, solve_for, initial, last_age)
+    ode = derivation.ode
     start, notes = _initial_state(derivation, initial)
     source = ode if derivation.reduction else model
     numbers = _numbers(derivation, values, solve_for, [*source.equations.values(), *start.values()])
@@ -140,7 +148,13 @@ def _numbers(
     model = derivation.model
     names = sorted({*model.parameters, *(name for each in derivation.region for name in each.names)})
     given = model.values | read_values(values, [*names, *["R0"] * bool(model.infected)])
-    if ("R0" in given and "R0" not in names) or solve_for:
+    if (("R0" in given and "R0" not in names) or solve_for) and derivation.is_pde:
+        from epiproof.numeric.age.check import admissible_spot
+        from epiproof.numeric.age.spot import quietly
+
+        with quietly():
+            point = admissible_spot(derivation, values, solve_for, 10).point
+    elif ("R0" in given and "R0" not in names) or solve_for:
         point = parameter_point(derivation, values, solve_for)
     else:
         point = constant_point(given)
@@ -194,6 +208,39 @@ def _agreed(rough: dict[str, Floats], fine: dict[str, Floats]) -> dict[str, str]
     return texts
 
 
+def _by_lines(
+    derivation: Derivation,
+    times: Floats,
+    values: Values | None,
+    solve_for: str | None,
+    initial: Values | None,
+    last_age: object,
+) -> Trajectory:
+    from epiproof.numeric.age.check import admissible_spot
+    from epiproof.numeric.age.evolution import SHOWN_AGES, evolve, life_span
+    from epiproof.numeric.age.spot import quietly
+
+    with quietly():
+        spot = admissible_spot(derivation, values, solve_for, 10)
+        model, notes = spot.system.model, []
+        if len(times) * SHOWN_AGES * len(model.compartments) > 10 * MAX_POINTS:
+            raise InputError(f"the age profiles at that many points are past the limit of {10 * MAX_POINTS} values")
+        if last_age is not None and spot.setting.last_age is not None:
+            raise InputError("--last-age is for a model whose own max is inf")
+        scope = Scope(names=[*derivation.parameters, AGE.name], last_age=spot.system.last_age)
+        given = model.initial | _given_initial(initial, model.compartments, scope)
+        require_values(sorted(names_in(given.values()) - {AGE.name, TIME.name, *spot.values}))
+        last = life_span(spot) if last_age is None else Fraction(str(_positive(last_age, "the last age")))
+        profiles = {sp.Symbol(name): spot.system.local(each) for name, each in given.items()}
+        rough, fine = (evolve(spot, profiles, times, last, order=n, tolerance=t) for n, t in ((4, 1e-6), (6, 1e-8)))
+    if missing := [name for name in model.compartments if name not in given]:
+        seeded = f", with {SEED} of it infected" * (bool(model.infected) and not given.keys() & set(model.infected))
+        notes.append(f"{', '.join(missing)}: started at the disease-free state{seeded}")
+    if spot.setting.last_age is None:
+        notes.append(f"ages beyond {float(last):g} are left out, of the totals too")
+    return Trajectory(times, fine.numbers, _agreed(rough.numbers, fine.numbers), notes, fine.ages, fine.profiles)
+
+
 def _along_characteristics(
     derivation: Derivation,
     end: float,
@@ -204,6 +251,8 @@ def _along_characteristics(
     last_age: object,
 ) -> Trajectory:
     model, notes = derivation.model, []
+    if model.tables:
+        raise UnsupportedError("a fixed step in age does not respect the brackets of a table: leave out --age-step")
     if model.functions and (normalisation := normalise(model)):
         model = normalisation.model
         notes.append(f"the compartments are shares of the demographic steady state: {', '.join(model.compartments)}")

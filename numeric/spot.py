@@ -1,12 +1,12 @@
 """A spot check: everything about a model at one parameter point, with every printed digit right."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
 
+from epiproof.numeric.checks import PARTS, EndemicCheck, Number, SpotCheck
 from epiproof.numeric.delay.spectrum import DelaySpectrum
 from epiproof.numeric.equilibria import endemic_states, positive_roots, with_rationals
 from epiproof.numeric.evaluation import Point
@@ -16,7 +16,7 @@ from epiproof.numeric.roots import Root, complex_roots, printed_roots
 from epiproof.numeric.settings import Values, parameter_point
 from epiproof.symbolic.delays import characteristic_factors
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError
+from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.matrices import (
     characteristic_coefficients,
     derived_names,
@@ -26,9 +26,6 @@ from epiproof.symbolic.matrices import (
 )
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import by_symbol, names_in
-
-Number = str | None
-"""An exact fraction, or a decimal rounded to the digits asked for; None if no enclosure tells it from zero."""
 
 
 class Linearisation:
@@ -137,51 +134,41 @@ class Spot:
         return point.extended(extra)
 
 
-@dataclass(frozen=True)
-class EndemicCheck:
-    state: dict[str, Number]
-    coefficients: dict[str, Number]
-    hurwitz: dict[str, Number]
-    Delta: Number
-    roots: list[dict[str, Number]]
-    unstable_roots: int | None
-    stable: bool | None
-
-
-@dataclass(frozen=True)
-class SpotCheck:
-    parameters: dict[str, Number]
-    R0: Number
-    growth_rate: Number
-    disease_free: dict[str, Number] | None
-    endemic: list[EndemicCheck]
-    complete: bool
-    """Whether `endemic` is proved to list every endemic equilibrium."""
-    notes: list[str]
-
-
 def evaluate(
-    model: Model, values: Values | None = None, *, digits: int = 15, solve_for: str | None = None
+    model: Model,
+    values: Values | None = None,
+    *,
+    digits: int = 15,
+    solve_for: str | None = None,
+    only: Collection[str] = PARTS,
 ) -> SpotCheck:
     """Return R0, the endemic equilibria and their stability at one point, to `digits` correctly rounded digits.
 
-    Signs and equalities, such as R0 = 1, are decided exactly when the model and the values are rational.
+    Signs and equalities, such as R0 = 1, are decided exactly when the model and the values are rational. For a PDE, the
+    numbers named in `estimates` are not enclosed. `only` leaves out the other parts, where they would take long.
 
     >>> from epiproof.symbolic.reader import load_model
     >>> evaluate(load_model("kuniya"), {"k": 0.4, "gamma": 52, "R0": 2.5}, digits=8).endemic[0].Delta
     '92370.908'
     """
     bits_for(digits)
+    for part in set(only) - set(PARTS):
+        raise InputError(unknown_name("part", part, PARTS))
     derivation = derive(model)
+    if derivation.is_pde:
+        from epiproof.numeric.age.check import check
+
+        return check(derivation, values, solve_for, digits, only)
     spot = Spot(derivation, parameter_point(derivation, values, solve_for))
     try:
-        endemic = [_check_endemic(spot, state, digits) for state in spot.endemic.points]
+        states = spot.endemic if {"endemic", "roots"} & set(only) else Solutions([], "they were not looked for")
+        endemic = [_check_endemic(spot, state, digits) for state in states.points]
     except Undefined as error:
         raise InputError(f"the model is undefined at these values: {error}") from None
-    notes = [f"there may be more endemic equilibria: {spot.endemic.gap}"] if spot.endemic.gap else []
+    notes = [f"there may be more endemic equilibria: {states.gap}"] if states.gap else []
     if any(not each.roots for each in endemic):
         notes.append("the characteristic roots of an equilibrium could not all be told apart, so none is listed")
-    r0 = growth_rate = disease_free = None
+    r0 = growth_rate = disease_free = critical = None
     if derivation.ode.infected:
         try:
             disease_free = {name: spot.disease_free.values[name].text(digits) for name in derivation.ode.compartments}
@@ -190,9 +177,11 @@ def evaluate(
             r0 = spot.R0.text(digits)
         except (UnsupportedError, Undefined) as error:
             notes.append(f"no R0: {error}")
+        with suppress(UnsupportedError, Undefined):
+            critical = r0 and spot.disease_free(derivation.critical_population).text(digits)
     shown = [name for name in derivation.system.parameters if name in spot.parameters.values]
     parameters = {name: spot.parameters.values[name].text(digits) for name in shown}
-    return SpotCheck(parameters, r0, growth_rate, disease_free, endemic, spot.endemic.gap is None, notes)
+    return SpotCheck(parameters, r0, growth_rate, disease_free, endemic, states.gap is None, notes, critical)
 
 
 def _check_endemic(spot: Spot, state: dict[str, Real], digits: int) -> EndemicCheck:

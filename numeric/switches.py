@@ -13,6 +13,8 @@ import sympy as sp
 from flint import arb, fmpq, fmpq_poly
 
 from epiproof.numeric.arcs import Arc, sample_arcs
+from epiproof.numeric.changes import Crossing, Side, change_between
+from epiproof.numeric.checks import Number
 from epiproof.numeric.delay import beretta_kuang
 from epiproof.numeric.delay.beretta_kuang import Curve
 from epiproof.numeric.delay.branches import Branch, branches
@@ -33,7 +35,7 @@ from epiproof.numeric.reals import (
 )
 from epiproof.numeric.roots import complex_roots, real_roots_of
 from epiproof.numeric.settings import Settings, Values, admissible_points, check_admissible, constant_point, settle
-from epiproof.numeric.spot import Linearisation, Number, Spot
+from epiproof.numeric.spot import Linearisation, Spot
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import InputError
 from epiproof.symbolic.matrices import hurwitz_determinants
@@ -42,19 +44,6 @@ from epiproof.symbolic.names import canonical
 from epiproof.symbolic.rational import Polynomial, coefficients_in, irreducible_factors, to_rational, variables_of
 
 _SAMPLES = 200
-
-
-@dataclass(frozen=True)
-class Crossing:
-    at: Number
-    kind: str
-    """One of "hopf", "fold", "branch" (a real root crosses zero) and "threshold" (a compartment reaches zero)."""
-    frequency: Number
-    direction: int
-    """As the parameter rises: 1 if roots cross to the right or equilibria appear, -1 if the reverse."""
-    becomes: str | None
-    """"stable" or "unstable" if a stable equilibrium is gained or lost here, other than at a threshold."""
-    state: dict[str, Number]
 
 
 @dataclass(frozen=True)
@@ -69,14 +58,8 @@ class Switches:
     """Samples the branches between the crossings, for a diagram."""
     curves: Callable[[], list[Curve]] = field(repr=False, compare=False)
     """Samples the Beretta-Kuang curves, if the parameter is a delay that has them."""
-
-
-@dataclass(frozen=True)
-class _Branch:
-    """One equilibrium, just beside a critical value."""
-
-    unstable_roots: int
-    is_stable: bool
+    estimated: bool = False
+    """Whether the crossings and their digits rest on error estimates, as for a PDE."""
 
 
 def switches(
@@ -100,6 +83,12 @@ def switches(
     """
     bits_for(digits)
     derivation, name, start, stop, settings = _read_sweep(model, vary, values, solve_for)
+    if derivation.is_pde:
+        from epiproof.numeric.age.sweep import Sweep
+
+        sweep = Sweep(derivation, settings, name, from_fmpq(start), from_fmpq(stop))
+        crossings = sweep.crossings(digits)
+        return Switches(name, [each for each in crossings if each.becomes], crossings, False, sweep.arcs, list, True)
     curves: Callable[[], list[Curve]] = list
     try:
         if derivation.system.delays:
@@ -131,24 +120,12 @@ def _read_sweep(
     return derivation, name, to_fmpq(start), to_fmpq(stop), settings
 
 
-def _crossing(before: list[_Branch], after: list[_Branch]) -> tuple[str, int, str | None] | None:
-    """Name the change between the equilibria that meet at one point from either side."""
-    gain = sum(each.is_stable for each in after) - sum(each.is_stable for each in before)
-    becomes = "stable" if gain > 0 else "unstable" if gain < 0 else None
-    born = len(after) - len(before)
-    if born:
-        return ("threshold", born // abs(born), None) if born % 2 else ("fold", born // abs(born), becomes)
-    shifts = [new.unstable_roots - old.unstable_roots for old, new in zip(before, after, strict=True)]
-    shift = next(filter(None, shifts), 0)
-    return ("branch" if shift % 2 else "hopf", shift // abs(shift), becomes) if shift else None
-
-
 def _along_branches(found: list[Branch], start: Fraction, stop: Fraction, digits: int) -> list[Crossing]:
     crossings = []
     for branch in found:
         for before, after in pairwise(branch.stretches(start, stop)):
             counts = (before.unstable_roots, after.unstable_roots)
-            if change := _crossing(*([] if count is None else [_Branch(count, count == 0)] for count in counts)):
+            if change := change_between(*([] if count is None else [Side(count, count == 0)] for count in counts)):
                 point, state = branch.point(after.start), dict[str, Number]()
                 with suppress(Undefined):
                     state = {name: point(size).text(digits) or "0" for name, size in branch.state.items()}
@@ -205,7 +182,7 @@ class _Curve:
             if [each for _, each in before] != [each for _, each in after]:
                 yield from self._at(value, low, high)
 
-    def _branches(self, value: fmpq) -> list[tuple[Real, _Branch]]:
+    def _branches(self, value: fmpq) -> list[tuple[Real, Side]]:
         point, found = {self.name: rational(value)}, []
         if all(ratio_at(ratio, point).sign() in signs for ratio, signs in self.family.admissible):
             for root in self._roots(rational(value)):
@@ -214,7 +191,7 @@ class _Curve:
                     if all(ratio_at(ratio, at).sign() in signs for ratio, signs in self.family.is_endemic):
                         roots = complex_roots([ratio_at(each, at) for each in self.family.coefficients]) or []
                         sides = [each.re.sign() for each in roots]
-                        found.append((root, _Branch(sides.count(1), set(sides) == {-1})))
+                        found.append((root, Side(sides.count(1), set(sides) == {-1})))
         return found
 
     def _roots(self, value: Real) -> list[Real]:
@@ -236,13 +213,13 @@ class _Curve:
                     high = between(value, other)
         sides = [self._branches(low), self._branches(high)]
 
-        def cell(branches: list[tuple[Real, _Branch]], index: int) -> list[_Branch]:
+        def cell(branches: list[tuple[Real, Side]], index: int) -> list[Side]:
             return [
                 each for root, each in branches if sum((root - rational(wall)).sign() == 1 for wall in walls) == index
             ]
 
         for index, root in enumerate([None, *roots, None][: len(walls) + 1]):
-            if change := _crossing(*(cell(branches, index) for branches in sides)):
+            if change := change_between(*(cell(branches, index) for branches in sides)):
                 yield self._described(value, root, *change)
 
     def _described(self, value: Real, root: Real | None, kind: str, direction: int, becomes: str | None) -> Crossing:
@@ -269,16 +246,16 @@ def _frequency(coefficients: list[Real], digits: int) -> Number:
 def _sampled(
     derivation: Derivation, settings: Settings, name: str, start: fmpq, stop: fmpq, digits: int
 ) -> Iterator[Crossing]:
-    def survey(value: fmpq) -> list[tuple[_Branch, Linearisation | DelaySpectrum]]:
+    def survey(value: fmpq) -> list[tuple[Side, Linearisation | DelaySpectrum]]:
         found = []
         for point in admissible_points(derivation, settings, {name: to_rational(value)})[:1]:
             spot = Spot(derivation, point)
             for state in spot.endemic.points:
                 linear = spot.linearised(point.extended(state))
-                found.append((_Branch(linear.unstable_roots or 0, linear.stable is True), linear))
+                found.append((Side(linear.unstable_roots or 0, linear.stable is True), linear))
         return found
 
-    def pattern(value: fmpq) -> list[_Branch]:
+    def pattern(value: fmpq) -> list[Side]:
         return [branch for branch, _ in survey(value)]
 
     # The odd offset keeps samples off the round numbers at which changes tend to lie exactly.
@@ -298,7 +275,7 @@ def _sampled(
         # Counts are certain only at some distance from the crossing.
         low, high = low - 100 * (high - low), high + 100 * (high - low)
         sides = [survey(low), survey(high)]
-        change = _crossing(*([branch for branch, _ in side] for side in sides))
+        change = change_between(*([branch for branch, _ in side] for side in sides))
         if change:
             # The frequencies on the two sides differ only far beyond the digits shown.
             nearest = min(

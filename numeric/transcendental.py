@@ -9,7 +9,7 @@ from flint import arb, arb_mat, ctx
 from mpmath import iv
 
 from epiproof.numeric.balls import enclose
-from epiproof.numeric.reals import Real, Undefined, to_fraction
+from epiproof.numeric.reals import Real, Undefined
 
 _BITS = 128
 _MOST_CELLS = 20_000
@@ -134,7 +134,7 @@ def _distinct(system: Equations, boxes: Iterator[list[arb]]) -> list[dict[str, R
 def _tail_is_clear(system: Equations, exponent: int) -> bool:
     """Tell whether no solution lies beyond 2^exponent: below it if the exponent is negative, else above."""
     unknown, edge = sp.Symbol(system.unknowns[0]), iv.mpf(2) ** exponent
-    values = {name: _interval(value.ball()) for name, value in system.known.items() if value.ball().is_finite()}
+    values = {name: to_interval(value.ball()) for name, value in system.known.items() if value.ball().is_finite()}
     values[unknown.name] = iv.mpf([0, edge.b]) if exponent < 0 else iv.mpf([edge.a, iv.inf])
     equation = system.equations[0]
     if _tail_sign(equation, unknown, values) or any(
@@ -154,38 +154,12 @@ def _tail_sign(expression: sp.Expr, unknown: sp.Symbol, values: Mapping[str, "iv
     terms = sp.Add.make_args(sp.expand_mul(expression, deep=False))
     for power in {sp.S.Zero, *(term.as_powers_dict().get(unknown, sp.S.Zero) for term in terms)}:
         try:
-            total = iv.fsum(_extended(term / unknown**power, values) for term in terms)
+            total = iv.fsum(on_intervals(term / unknown**power, values) for term in terms)
         except (Undefined, ValueError, KeyError):
             continue
         if total.a > 0 or total.b < 0:
             return 1 if total.a > 0 else -1
     return None
-
-
-def _interval(ball: arb) -> "iv.mpf":
-    low, high = (iv.mpf(end.numerator) / end.denominator for end in map(to_fraction, (ball.lower(), ball.upper())))
-    return iv.mpf([low.a, high.b])
-
-
-def _extended(node: sp.Expr, values: Mapping[str, "iv.mpf"]) -> "iv.mpf":
-    """Evaluate on intervals with infinite ends, which Arb's balls cannot stand for."""
-    if node.is_Symbol or node.is_Rational:
-        return values[node.name] if node.is_Symbol else iv.mpf(node.p) / node.q
-    parts = [_extended(argument, values) for argument in node.args]
-    if node.is_Add:
-        return sum(parts)
-    if node.is_Mul:
-        return iv.fprod(parts)
-    if isinstance(node, sp.Max | sp.Min):
-        pick = max if isinstance(node, sp.Max) else min
-        return iv.mpf([pick(part.a for part in parts), pick(part.b for part in parts)])
-    if isinstance(node, sp.exp) or node == sp.E:
-        return iv.exp(parts[0] if parts else 1)
-    if node.is_Pow and node.exp.is_Integer:
-        return parts[0] ** int(node.exp)
-    if (node.is_Pow or isinstance(node, sp.log)) and parts[0].a >= 0:
-        return iv.exp(iv.log(parts[0]) * parts[1]) if node.is_Pow else iv.log(parts[0])
-    raise Undefined(str(node))
 
 
 def _newton_boxes(system: Equations) -> Iterator[list[arb]]:

@@ -68,6 +68,10 @@ def _pins(derivation: Derivation, values: dict[str, sp.Expr]) -> list[Comparison
 
 def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
     try:
+        if derive(model).is_pde:
+            from epiproof.proofs.age_theorems import AgeDecision
+
+            return AgeDecision(derive(model), claim, pins).finding()
         if isinstance(claim.statement, Property) and claim.statement.kind in ("forward", "backward"):
             return _direction(derive(model), claim, claim.statement.kind, pins)
         return _by_best_evidence(derive(model), claim, pins)

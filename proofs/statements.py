@@ -21,7 +21,7 @@ class NotRational(UnsupportedError):
 
 def standard_claims(derivation: Derivation) -> list[str]:
     try:
-        has_threshold = derivation.has_r0 and bool(derivation.disease_free)
+        has_threshold = derivation.has_r0 and bool(derivation.is_pde or derivation.disease_free)
     except InputError:  # There is no disease-free state, as when the infected immigrate.
         has_threshold = False
     except UnsupportedError:

@@ -3,10 +3,12 @@
 import warnings
 from collections.abc import Callable
 from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from epiproof.symbolic.age_reproduction import AgeReproduction, age_reproduction
+from epiproof.symbolic.age.moments import Reduction, reduce_to_ode
+from epiproof.symbolic.age.reproduction import AgeReproduction, age_reproduction
 from epiproof.symbolic.bifurcation import Bifurcation, bifurcation
 from epiproof.symbolic.boundary import Equilibrium, conditions_without_disease, disease_free_state
 from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
@@ -16,12 +18,14 @@ from epiproof.symbolic.errors import InputError, ModelWarning, UnsupportedError
 from epiproof.symbolic.invasion import BoundaryEquilibrium, boundary_equilibria
 from epiproof.symbolic.matrices import derived_names, derived_quantities
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.moments import Reduction, reduce_to_ode
-from epiproof.symbolic.names import by_symbol, unused_name
+from epiproof.symbolic.names import by_symbol, names_in, unused_name
 from epiproof.symbolic.next_generation import NextGeneration, next_generation, type_reproduction_numbers
 from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.rational import Ratio, compact
+from epiproof.symbolic.rational import Ratio, compact, divisors_of, is_zero
 from epiproof.symbolic.system import System, autonomous_system, steady_model
+
+if TYPE_CHECKING:
+    from epiproof.symbolic.age.operators import Formulas
 
 
 class Derivation:
@@ -29,6 +33,8 @@ class Derivation:
 
     From `jacobian` on, they hold at the endemic equilibrium, in the free variables of `endemic`.
     """
+
+    is_pde = False
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -46,6 +52,25 @@ class Derivation:
     @cached_property
     def system(self) -> System:
         return autonomous_system(self.ode if self.reduction else self.model)
+
+    @property
+    def subject(self) -> Model:
+        """The model that claims are about."""
+        return self.ode
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.system.parameters
+
+    @cached_property
+    def needed_parameters(self) -> set[str]:
+        """Those that equilibria and their stability depend on."""
+        system = self.system
+        return names_in([*system.equilibrium_equations, *system.model.disease_free.values(), *system.delays])
+
+    @property
+    def r0_parameters(self) -> list[str]:
+        return sorted(names_in([self.R0]))
 
     @cached_property
     def region(self) -> tuple[Comparison, ...]:
@@ -170,7 +195,11 @@ class Derivation:
     @property
     def has_r0(self) -> bool:
         """Whether the name R0 means the reproduction number."""
-        return bool(self.ode.infected) and "R0" not in self.own_names
+        return bool(self.subject.infected) and "R0" not in self.own_names
+
+    @property
+    def shadowed(self) -> set[str]:
+        return self.own_names & {"R0", *derived_names(len(self.system.states))}
 
     @cached_property
     def scope(self) -> Scope:
@@ -192,11 +221,11 @@ class Derivation:
     def read_claim(self, text: str) -> Claim:
         """Parse a claim about this model, and check that it means something."""
         claim = parse_claim(text, self.scope)
-        for name in sorted(claim.names & self.own_names & {"R0", *derived_names(len(self.system.states))}):
+        for name in sorted(claim.names & self.shadowed):
             warnings.warn(f"{name} means the model's own {name}, not the derived one", ModelWarning, stacklevel=2)
         statement = claim.statement
         if isinstance(statement, Property):
-            if statement.equilibrium == "disease_free" and not self.ode.infected:
+            if statement.equilibrium == "disease_free" and not self.subject.infected:
                 raise InputError(f"{claim}: no compartment is infected, so there is no disease-free state")
             if statement.kind in ("forward", "backward") and (statement.equilibrium != "endemic" or not self.has_r0):
                 raise InputError(f"{claim}: write {statement.kind}(endemic), of a model that has an R0")
@@ -227,6 +256,46 @@ class Derivation:
         return bifurcation(self.system, self.disease_free_choice[0], self.next_generation)
 
     @cached_property
+    def formulas(self) -> "Formulas":
+        """What follows from an age-structured model's PDE, without its moments."""
+        from epiproof.symbolic.age.operators import Formulas
+
+        if self.model.age is None:
+            raise UnsupportedError("the model has no age structure")
+        return Formulas(self.model)
+
+    @property
+    def growth_operator(self) -> dict[str, sp.Expr]:
+        return self.formulas.growth_operator
+
+    @property
+    def growth_equation(self) -> sp.Expr:
+        return self.formulas.growth_equation
+
+    @property
+    def critical_population(self) -> sp.Expr:
+        """The disease-free population at which R0 would be 1, if R0 is proportional to it."""
+        if self.reduction:
+            return compact(self.formulas.finite_population / self.R0)
+        state = self.disease_free_choice[0].implicit
+        doubled, infected = {name: 2 * size for name, size in state.items()}, list(self.next_generation.new_infections)
+        for name, gain in self.next_generation.new_infections.items():
+            for rate, factor in ((gain, 2), (gain - self.ode.equations[name], 1)):
+                for slope in (rate.diff(sp.Symbol(other)) for other in infected):
+                    scaled, plain = (slope.xreplace(by_symbol(each)) for each in (doubled, state))
+                    if not is_zero(scaled - factor * plain):
+                        raise UnsupportedError("R0 is not proportional to the size of the population")
+        total = sp.Add(*self.disease_free.values())
+        is_shares = any(
+            symbol in divisors_of(gain)
+            for gain in self.next_generation.new_infections.values()
+            for symbol in total.free_symbols
+        )
+        if is_shares or self.R0 == 0 or total.is_number:
+            raise UnsupportedError("R0 is not proportional to the size of the population")
+        return compact(total / self.R0)
+
+    @cached_property
     def age_R0(self) -> AgeReproduction:
         """R0 of an age-structured model from its own next-generation operator, not from the moment equations."""
         if self.reduction is None:
@@ -237,4 +306,15 @@ class Derivation:
 @lru_cache(maxsize=16)
 def derive(model: Model) -> Derivation:
     """Return the model's derivation. Its parts are computed when first read, and shared by later calls."""
-    return Derivation(model)
+    derivation = Derivation(model)
+    if model.age is None:
+        return derivation
+    try:
+        if model.age.may_reduce and derivation.reduction:
+            return derivation
+        reason = "the reduction to ODEs is switched off"
+    except UnsupportedError as error:
+        reason = str(error)
+    from epiproof.symbolic.age.derivation import AgeDerivation
+
+    return AgeDerivation(model, reason)

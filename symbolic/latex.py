@@ -100,6 +100,9 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
             text = rf"\int_{{{self._print(lower)}}}^{{{self._print(upper)}}} {text}\,d{self._print(variable)}"
         return text
 
+    def _print_Heaviside(self, step: sp.Expr, exp: str | None = None) -> str:
+        return rf"\mathbf{{1}}_{{{self._print(step.args[0])} \geq 0}}"
+
     def _print_Derivative(self, slope: sp.Derivative, at: sp.Expr | None = None) -> str:
         name = name_in_latex(slope.expr.func.__name__) + "'" * slope.derivative_count
         return rf"{name}\left({self._print(at or slope.variables[0])}\right)"

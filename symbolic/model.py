@@ -4,7 +4,7 @@ import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
@@ -15,6 +15,7 @@ from epiproof.symbolic.definitions import Definitions
 from epiproof.symbolic.errors import InputError, ModelWarning, nearest, unknown_name
 from epiproof.symbolic.names import AGE, GREEK, TIME, by_symbol, canonical, names_in
 from epiproof.symbolic.parser import Scope, parse
+from epiproof.symbolic.tables import read_table
 
 Table = Mapping[Any, object]
 """Names (strings or SymPy symbols) to expressions (strings, numbers or SymPy expressions)."""
@@ -24,6 +25,8 @@ Table = Mapping[Any, object]
 class AgeStructure:
     last_age: sp.Expr
     boundary: dict[str, sp.Expr]
+    may_reduce: bool = True
+    """False to analyse the PDE itself, even if its moments close."""
 
 
 class Model:
@@ -53,6 +56,7 @@ class Model:
         functions: Sequence[object] = (),
         age: Table | None = None,
         boundary: Table | None = None,
+        tables: Table | None = None,
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"name: expected a string, got {name!r}")
@@ -63,10 +67,15 @@ class Model:
         self.compartments = tuple(right_sides)
         self.infected = self._compartment_list(infected)
         last_age, self.functions = _last_age(age, boundary), tuple(map(canonical, _listed("functions", functions)))
-        _check_distinct(self.compartments, definitions, self.functions, has_age=age is not None)
+        if tables and age is None:
+            raise InputError("[tables] holds functions of age, so it needs an [age] section")
+        self.tables = {key: read_table(key, options) for key, options in _keyed("tables", tables).items()}
+        arities = {key: count for table in self.tables.values() for key, count in table.functions.items()}
+        _check_distinct(self.compartments, definitions, [*self.functions, *arities], has_age=age is not None)
 
-        callable_names = [*right_sides, *self.functions, *definitions]
-        scope = Scope(callable_names=callable_names, last_age=last_age)
+        callable_names = [*right_sides, *self.functions, *definitions, *(key for key in arities if arities[key] == 1)]
+        of_two_ages = [*(key for key in arities if arities[key] == 2), *(self.functions if age else ())]
+        scope = Scope(None, callable_names, of_two_ages, last_age)
         self.written = _parsed("equations", right_sides, scope) | _parsed("let", definitions, scope)
         expander = Definitions({key: self.written[key] for key in definitions}, self.compartments, age is not None)
         self.let = {key: expander.expand(sp.Symbol(key), f"[let] {key}") for key in definitions}
@@ -81,10 +90,17 @@ class Model:
         self.initial = expanded("initial", initial, self.compartments)
         self.age: AgeStructure | None = None
         if last_age is not None:
-            self.age = AgeStructure(last_age, expanded("boundary", boundary, self.compartments))
+            may_reduce = (age or {}).get("reduction", True)
+            if not isinstance(may_reduce, bool):
+                raise InputError(f"[age] reduction: expected true or false, got {may_reduce!r}")
+            self.age = AgeStructure(last_age, expanded("boundary", boundary, self.compartments), may_reduce)
         self._check_sections()
 
         self.parameters = self._find_parameters()
+        for key in sorted(arities.keys() & set(self.parameters)):
+            raise InputError(
+                f"{key} is a table: call it at an age, as in {key}({'a, x' if arities[key] == 2 else 'a'})"
+            )
         self.assumptions = self._read_assumptions(assume, expander)
         self.claims = tuple(_listed("claims", claims))
         given = _keyed("values", values, (*self.parameters, "R0"), kind="parameter")
@@ -96,7 +112,7 @@ class Model:
     @property
     def names(self) -> set[str]:
         """Every name that the author has used."""
-        return {*self.compartments, *self.parameters, *self.let, *self.functions}
+        return {*self.compartments, *self.parameters, *self.let, *self.functions, *self.tables}
 
     @property
     def signed_parameters(self) -> set[str]:
@@ -127,7 +143,9 @@ class Model:
         for section in ("written", "let", "equations", "new_infections", "disease_free", "initial"):
             setattr(model, section, put_in(getattr(self, section)))
         if self.age is not None:
-            model.age = AgeStructure(self.age.last_age.xreplace(point), put_in(self.age.boundary))
+            model.age = replace(
+                self.age, last_age=self.age.last_age.xreplace(point), boundary=put_in(self.age.boundary)
+            )
         if any(rate.has(sp.zoo, sp.nan) for rate in model.equations.values()):
             raise InputError("an equation divides by zero at these parameter values")
         model.parameters = tuple(name for name in self.parameters if name not in values)
@@ -236,7 +254,7 @@ def _last_age(age: Table | None, boundary: Table | None) -> sp.Expr | None:
         if boundary is not None:
             raise InputError("[boundary] needs an [age] section")
         return None
-    options = _keyed("age", age, ("max",), kind="key")
+    options = _keyed("age", age, ("max", "reduction"), kind="key")
     if "max" not in options:
         raise InputError('[age] needs max: the last age, or "inf"')
     is_infinite = re.fullmatch(r"\+?(inf|infinity|oo|∞)", str(options["max"]).lower())

@@ -45,6 +45,8 @@ class Scope:
     """The only names allowed, or None to allow any."""
     callable_names: Collection[str] = ()
     """Names that take one argument: an age or a time."""
+    matrix_names: Collection[str] = ()
+    """Names that take two ages."""
     last_age: sp.Expr | None = None
     """The upper limit of `integral(f, x)`; None outside age models."""
 
@@ -171,7 +173,8 @@ class Parser:
         return sp.Symbol(name)
 
     def _call(self, name: str, token: Token) -> sp.Expr:
-        known = [*FUNCTIONS, "integral", *self.scope.callable_names]
+        own = [*self.scope.callable_names, *self.scope.matrix_names]
+        known = [*FUNCTIONS, "integral", *own, *["step"] * (self.scope.last_age is not None)]
         if name not in known:
             near = "log" if name == "ln" else nearest(name, known, cutoff=0.65)
             hint = f"did you mean {near!r}? " if near else ""
@@ -183,8 +186,13 @@ class Parser:
         self.expect(")")
         if name == "integral":
             return self._integral(arguments, token)
-        if (len(arguments) > 1) != (name in ("min", "max")):
+        if name in self.scope.matrix_names and (len(arguments) == 2 or name not in self.scope.callable_names):
+            if len(arguments) != 2:
+                self.fail(f"{name} takes two ages, as in {name}(a, x)", token)
+        elif (len(arguments) > 1) != (name in ("min", "max")):
             self.fail(f"{name} takes {'one argument' if len(arguments) > 1 else 'two or more arguments'}", token)
+        if name == "step" and name not in own:
+            return step(arguments[0])
         return self._real((FUNCTIONS.get(name) or sp.Function(name))(*arguments), token)
 
     def _integral(self, arguments: list[sp.Expr], token: Token) -> sp.Expr:
@@ -194,6 +202,11 @@ class Parser:
             self.fail("write integral(f, x) over all ages x, or integral(f, x, lower, upper)", token)
         integrand, variable, *limits = arguments
         return sp.Integral(integrand, (variable, *(limits or (0, self.scope.last_age))))
+
+
+def step(argument: sp.Expr) -> sp.Expr:
+    """1 from zero on, and 0 below."""
+    return sp.Heaviside(argument, 1)
 
 
 def parse(source: object, where: str = "expression", scope: Scope | None = None) -> sp.Expr:
@@ -223,11 +236,12 @@ def parse(source: object, where: str = "expression", scope: Scope | None = None)
 
 def _adopt(expression: sp.Expr, where: str, scope: Scope) -> sp.Expr:
     """Strip a caller's expression of floats and of assumptions, which only `assume` may state."""
-    allowed = (sp.exp, sp.log, AppliedUndef)
+    allowed = (sp.exp, sp.log, AppliedUndef, *[sp.Heaviside] * (scope.last_age is not None))
+    own = [*scope.callable_names, *scope.matrix_names]
     for call in expression.atoms(sp.Function):
         name = call.func.__name__
-        if not isinstance(call, allowed) or (isinstance(call, AppliedUndef) and name not in scope.callable_names):
-            raise InputError(f"{where}: {unknown_name('function', name, [*FUNCTIONS, *scope.callable_names])}")
+        if not isinstance(call, allowed) or (isinstance(call, AppliedUndef) and name not in own):
+            raise InputError(f"{where}: {unknown_name('function', name, [*FUNCTIONS, *own])}")
     if expression.has(sp.Derivative):
         raise InputError(f"{where}: a derivative on the right makes a neutral equation, which is not supported")
     if expression.has(sp.I, sp.zoo, sp.nan):

@@ -22,6 +22,9 @@ class _ModelSyntax(StrPrinter):  # type: ignore[misc]
     def _print_Min(self, expression: sp.Expr) -> str:
         return self._call("min", expression.args)
 
+    def _print_Heaviside(self, expression: sp.Expr) -> str:
+        return self._call("step", expression.args[:1])
+
     def _print_Integral(self, integral: sp.Integral) -> str:
         text = str(self._print(integral.function))
         for variable, lower, upper in integral.limits:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from epiproof.numeric.characteristics import Floats
+from epiproof.numeric.age.characteristics import Floats
 from epiproof.symbolic.errors import InputError, UnsupportedError
 
 MAX_STEPS = 5_000_000

@@ -38,6 +38,8 @@ class Results:
     high: Floats
     texts: Balls | None
     """The margins to the digits asked for."""
+    estimated: Flags | None
+    """For a PDE, where a status rests on an error estimate."""
     settled_by: Counter[str] = field(default_factory=Counter)
 
 
@@ -52,6 +54,10 @@ class Job:
     plan: Plan | None
     digits: int | None
 
+    @property
+    def is_pde(self) -> bool:
+        return self.plan is None and derive(self.model).is_pde
+
     @cached_property
     def _stages(self) -> tuple[Doubles, Precise]:
         if self.plan is None:
@@ -61,7 +67,10 @@ class Job:
     def run(self, block: Block) -> Results:
         shape = (len(self.claims), len(block.rows), len(block.columns))
         texts = np.full(shape, "", dtype=object) if self.digits else None
-        results = Results(np.full(shape, UNDECIDED, np.uint8), np.full(shape, np.nan), np.full(shape, np.nan), texts)
+        estimated = np.zeros(shape, dtype=bool) if self.is_pde else None
+        results = Results(
+            np.full(shape, UNDECIDED, np.uint8), np.full(shape, np.nan), np.full(shape, np.nan), texts, estimated
+        )
         if self.plan is not None and not self.digits:
             self._in_doubles(self.plan, block, results)
         is_open = (results.status == UNDECIDED).any(axis=0)
@@ -117,10 +126,16 @@ class Job:
                     rows, columns = rows[is_open], columns[is_open]
         for place in range(len(rows)):
             at, here = dict(zip((axis.name for axis in self.axes), point(place), strict=True)), slice(place, place + 1)
-            for index, (status, ball) in enumerate(judge_point(derive(self.model), self.claims, self.settings, at)):
-                results.status[index, rows[here], columns[here]] = status
-                self._store(results, (index, rows[here], columns[here]), np.array([ball], dtype=object))
-            results.settled_by["spot_check"] += 1
+            outcomes = judge_point(derive(self.model), self.claims, self.settings, at, self.digits)
+            for index, (status, is_certain, ball) in enumerate(outcomes):
+                cell = index, rows[here], columns[here]
+                results.status[cell] = status
+                self._store(results, cell, np.array([ball], dtype=object))
+                if results.estimated is not None:
+                    results.estimated[cell] = not is_certain
+                    if ball is not None and ball.is_finite():
+                        results.low[cell], results.high[cell] = float(ball.lower()), float(ball.upper())
+            results.settled_by["spot_check" if all(each.is_certain for each in outcomes) else "estimate"] += 1
 
     def _record(self, plan: Plan, table: Table, rows: Indices, columns: Indices, results: Results) -> Flags:
         is_open = np.zeros(len(columns), dtype=bool)

@@ -3,9 +3,10 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from flint import arb
 from numpy.typing import NDArray
 
 from epiproof.numeric.grid.plan import Clause, Plan, Test
@@ -20,6 +21,14 @@ STATUS_NAMES = ("not_applicable", "holds", "undecided", "fails")
 SIGN_BITS = {-1: 1, 0: 2, 1: 4}
 UNDEFINED, UNKNOWN = 8, 15
 """A code has one bit for each thing that a quantity may be."""
+
+
+class Outcome(NamedTuple):
+    """One claim at one point."""
+
+    status: int
+    is_certain: bool
+    margin: arb | None = None
 
 
 @dataclass

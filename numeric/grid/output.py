@@ -37,6 +37,8 @@ def encode(kind: str, job: Job, block: Block, results: Results) -> Encoded:
     }
     if results.texts is not None:
         arrays["margin_digits"] = results.texts.astype(_text_type(job))
+    if results.estimated is not None:
+        arrays["estimated"] = results.estimated
     return {name: np.moveaxis(array, 0, -1).tobytes() for name, array in arrays.items()}
 
 
@@ -63,6 +65,8 @@ def _csv_rows(job: Job, block: Block, results: Results) -> str:
             pairs = zip(middle[index, row].tolist(), supported[index, row].tolist(), strict=True)
             floats = (f"{value:.{digits}g}" if np.isfinite(value) else "" for value, digits in pairs)
             cells.append(list(floats if results.texts is None else results.texts[index, row]))
+            if results.estimated is not None:
+                cells.append(["estimate" if each else "certain" for each in results.estimated[index, row]])
         lines += [f"{','.join(each)},{FORMAT}\n" for each in zip(*cells, strict=True)]
     return "".join(lines)
 
@@ -73,7 +77,11 @@ def writer(path: Path, job: Job) -> Iterator[Callable[[Encoded], None]]:
     with replacing(path) as file:
         if file_kind(path) == ".csv":
             header = io.StringIO()
-            columns = [f"{part}: {claim}" for claim in job.claims for part in ("status", "margin")]
+            columns = [
+                f"{part}: {claim}"
+                for claim in job.claims
+                for part in ("status", "margin", "evidence")[: 2 + job.is_pde]
+            ]
             csv.writer(header, lineterminator="\n").writerow([*(axis.name for axis in job.axes), *columns, "format"])
             file.write(header.getvalue().encode())
 
@@ -103,7 +111,7 @@ def _write_npz(file: IO[bytes], job: Job, spooled: Path) -> None:
         "claims": [claim.text for claim in job.claims],
         "status_names": STATUS_NAMES,
     }
-    types = {"status": "u1", "margin": "f8", "margin_error": "f8", "margin_digits": _text_type(job)}
+    types = {"status": "u1", "margin": "f8", "margin_error": "f8", "margin_digits": _text_type(job), "estimated": "?"}
     with zipfile.ZipFile(file, "w") as archive:
 
         def member(name: str, kind: str, shape: tuple[int, ...]) -> IO[bytes]:

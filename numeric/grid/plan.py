@@ -71,6 +71,8 @@ def compile_plan(
     derivation: Derivation, claims: Sequence[Claim], settings: Settings, axes: Sequence[str]
 ) -> Plan | None:
     """Return the plan, or None if the claims do not come down to polynomials in one unknown."""
+    if derivation.is_pde:
+        return None
     try:
         compiler = _Compiler(derivation, settings, axes)
         compiler.plan.tests = [compiler.test(claim) for claim in claims]

@@ -8,7 +8,7 @@ import sympy as sp
 from flint import arb
 
 from epiproof.numeric.evaluation import Point
-from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, margin
+from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome, margin
 from epiproof.numeric.reals import Real, Unclear, Undefined, accurate_ball
 from epiproof.numeric.settings import Settings, admissible_points, truth
 from epiproof.numeric.spot import Linearisation, Spot
@@ -17,20 +17,31 @@ from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.errors import EpiproofError
 from epiproof.symbolic.matrices import stability_conditions
 
-Outcome = tuple[int, arb | None]
+Verdict = tuple[int, arb | None]
 """A status, and the margin if there is one."""
 
 
 def judge_point(
-    derivation: Derivation, claims: list[Claim], settings: Settings, at: Mapping[str, Fraction]
+    derivation: Derivation, claims: list[Claim], settings: Settings, at: Mapping[str, Fraction], digits: int | None
 ) -> list[Outcome]:
+    varied = {name: sp.Rational(value) for name, value in at.items()}
+    if derivation.is_pde:
+        from epiproof.numeric.age.claims import judge_spot
+
+        return judge_spot(derivation, claims, settings, varied, digits)
+    return [Outcome(status, True, ball) for status, ball in _certain(derivation, claims, settings, varied)]
+
+
+def _certain(
+    derivation: Derivation, claims: list[Claim], settings: Settings, varied: Mapping[str, sp.Expr]
+) -> list[Verdict]:
     try:
-        points = admissible_points(derivation, settings, {name: sp.Rational(value) for name, value in at.items()})
+        points = admissible_points(derivation, settings, varied)
     except Unclear:
         return [(UNDECIDED, None)] * len(claims)
     if len(points) != 1:
         return [(UNDECIDED if points else NOT_APPLICABLE, None)] * len(claims)
-    spot, outcomes = Spot(derivation, points[0]), list[Outcome]()
+    spot, outcomes = Spot(derivation, points[0]), list[Verdict]()
     for claim in claims:
         try:
             outcomes.append(_judge(spot, claim))
@@ -48,7 +59,7 @@ def _holds(spot: Spot, comparison: Comparison, state: dict[str, Real] | None) ->
     return truth(expanded, point), point, expanded
 
 
-def _judge(spot: Spot, claim: Claim) -> Outcome:
+def _judge(spot: Spot, claim: Claim) -> Verdict:
     statement, mentions = claim.statement, spot.derivation.mentions_endemic
     gate = {_holds(spot, each, None)[0] for each in claim.conditions if not mentions(each)}
     if gate - {True}:
@@ -68,7 +79,7 @@ def _judge(spot: Spot, claim: Claim) -> Outcome:
     return status, reduce(arb.min, margins) if margins and status != UNDECIDED else None
 
 
-def judge_at_state(spot: Spot, claim: Claim, state: dict[str, Real] | None) -> Outcome:
+def judge_at_state(spot: Spot, claim: Claim, state: dict[str, Real] | None) -> Verdict:
     statement = claim.statement
     gate = {_holds(spot, each, state)[0] for each in claim.conditions}
     if gate - {True}:

@@ -70,6 +70,11 @@ class Grid(Counts):
     settled_by: dict[str, int]
     cells: Cells | None = field(repr=False)
 
+    @property
+    def certified(self) -> bool:
+        """Whether no status rests on an error estimate, as some do for a PDE."""
+        return not self.settled_by["estimate"]
+
 
 def grid(
     model: Model,
@@ -202,7 +207,7 @@ def _work(block: Block) -> _Summary:
 
 def _summaries(task: _Task, total: int, jobs: int) -> Generator[_Summary, None, None]:
     job = task.job
-    size = 16 if job.plan is None else 2048 if job.digits else min(2**18, 2**20 // len(job.claims))
+    size = 2 if job.is_pde else 16 if job.plan is None else 2048 if job.digits else min(2**18, 2**20 // len(job.claims))
     blocks = _blocks(job.axes, total, size)
     if jobs == 1 or total <= size:
         yield from map(task, blocks)
@@ -265,7 +270,7 @@ class _Tally:
         }
 
     def grid(self) -> Grid:
-        claims, precise = [], replace(self.job, digits=self.job.digits or _MARGIN_DIGITS)
+        claims, precise = [], replace(self.job, digits=self.job.digits or (6 if self.job.is_pde else _MARGIN_DIGITS))
         counts = [dict(zip(STATUS_NAMES, row, strict=True)) for row in self.counts.tolist()]
         for index, (claim, (_, point)) in enumerate(zip(self.job.claims, self.smallest, strict=True)):
             row, column = divmod(point, self.job.axes[-1].count)
@@ -279,7 +284,7 @@ class _Tally:
                     first_failure=self._location(self.failures[index]),
                 )
             )
-        settled_by = {stage: self.settled_by[stage] for stage in ("doubles", "arb", "exact", "spot_check")}
+        settled_by = {stage: self.settled_by[stage] for stage in ("doubles", "arb", "exact", "spot_check", "estimate")}
         return Grid(
             **counts[-1], points=self.points, axes=self.job.axes, claims=claims, settled_by=settled_by, cells=self.cells
         )

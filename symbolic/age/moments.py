@@ -12,10 +12,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.matrices import irreducible_blocks
-from epiproof.symbolic.model import Model
-from epiproof.symbolic.mortality import (
+from epiproof.symbolic.age.mortality import (
     Normalisation,
     age_structure,
     evaluate_cumulative,
@@ -23,10 +20,13 @@ from epiproof.symbolic.mortality import (
     normalise,
     totals,
 )
+from epiproof.symbolic.age.weights import Weight, split_by_weight
+from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.matrices import irreducible_blocks
+from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import AGE, by_symbol, names_in, unused_name
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.signs import POSITIVE, Signs
-from epiproof.symbolic.weights import Weight, split_by_weight
 
 
 @dataclass(frozen=True)

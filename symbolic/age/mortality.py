@@ -81,6 +81,7 @@ def normalise(model: Model) -> Normalisation | None:
         infected=[names[name] for name in model.infected],
         let={name: in_shares(model.let[name]) for name in totals(model)},
         functions=model.functions,
+        tables=model.tables,
         age={"max": age.last_age},
         boundary={names[name]: in_shares(value) / births for name, value in age.boundary.items()},
         initial={names[name]: evaluate_cumulative(value, dummy) / population for name, value in model.initial.items()},

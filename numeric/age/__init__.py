@@ -1,0 +1,1 @@
+"""Age-structured models that do not reduce to ODEs, on piecewise polynomials in age."""

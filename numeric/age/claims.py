@@ -1,0 +1,137 @@
+"""Claims about an age-structured PDE at one parameter point, from numbers alone."""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import sympy as sp
+from flint import arb
+
+from epiproof.numeric.age.digits import Value
+from epiproof.numeric.age.solution import Solution
+from epiproof.numeric.age.spectrum import Spectrum
+from epiproof.numeric.age.spot import ROUGH_DIGITS, AgeSpot, quietly, spot_at
+from epiproof.numeric.age.steady import at_rest
+from epiproof.numeric.balls import enclose
+from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome, margin
+from epiproof.numeric.reals import ball_sign
+from epiproof.numeric.settings import Settings, require_values, truth
+from epiproof.symbolic.claims import Claim, Comparison, Property
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.errors import UnsupportedError
+
+
+def _status(holds: bool | None) -> int:
+    return {True: HOLDS, False: FAILS, None: UNDECIDED}[holds]
+
+
+class Judge:
+    def __init__(self, spot: AgeSpot, digits: int = ROUGH_DIGITS) -> None:
+        self.spot, self.digits = spot, digits
+
+    @cached_property
+    def states(self) -> list[Solution]:
+        return self.spot.states()
+
+    def compare(self, comparison: Comparison, state: Solution | None = None) -> Outcome:
+        spot, derivation = self.spot, self.spot.derivation
+        expanded = Comparison(
+            derivation.expand(comparison.left), comparison.relation, derivation.expand(comparison.right)
+        )
+        names, is_exact = expanded.names, not expanded.names & spot.solved.keys()
+        require_values(sorted(names & set(derivation.parameters) - spot.values.keys()))
+        balls = {name: value.ball() for name, value in spot.point.values.items()} | {
+            name: value.ball for name, value in spot.solved.items()
+        }
+        if spot.given_r0 is not None:
+            at_r0 = {sp.Symbol("R0"): spot.given_r0}
+            expanded = Comparison(expanded.left.xreplace(at_r0), expanded.relation, expanded.right.xreplace(at_r0))
+        if is_exact and expanded.names <= spot.values.keys():
+            return Outcome(
+                _status(truth(expanded, spot.point)),
+                True,
+                margin(expanded.relation, enclose([expanded.difference], balls), arb.min),
+            )
+        for digits in (self.digits, self.digits + 12):
+            values: dict[str, Value] = {}
+            if "R0" in expanded.names - spot.values.keys():
+                values["R0"] = spot.enclosed_r0(digits) or spot.estimated_r0(digits)
+            if state is not None and names & derivation.state_names:
+                values |= {name: Value(ball.real) for name, ball in spot.converged_state(state, digits).numbers.items()}
+            (difference,) = enclose([expanded.difference], balls | {name: value.ball for name, value in values.items()})
+            if (side := ball_sign(difference)) is not None:
+                is_certain = is_exact and all(value.is_enclosed for value in values.values())
+                return Outcome(
+                    _status(side in expanded.signs), is_certain, margin(expanded.relation, [difference], arb.min)
+                )
+        return Outcome(UNDECIDED, False)
+
+    def gate(self, claim: Claim, state: Solution | None = None) -> Outcome:
+        """Judge the conditions that are about the parameters, or else those about this state."""
+        mentions, found = self.spot.derivation.mentions_endemic, []
+        for each in sorted(claim.conditions, key=lambda each: "R0" in each.names):
+            if mentions(each) == (state is not None):
+                found.append(self.compare(each, state))
+                if found[-1].status == FAILS:
+                    return Outcome(NOT_APPLICABLE, found[-1].is_certain)
+        return Outcome(max([HOLDS, *(each.status for each in found)]), all(each.is_certain for each in found))
+
+    def __call__(self, claim: Claim) -> Outcome:
+        try:
+            gate = self.gate(claim)
+            if gate.status != HOLDS:
+                return gate
+            outcome = self._statement(claim)
+        except UnsupportedError:
+            return Outcome(UNDECIDED, False)
+        return outcome._replace(is_certain=outcome.is_certain and gate.is_certain)
+
+    def _statement(self, claim: Claim) -> Outcome:
+        statement = claim.statement
+        if isinstance(statement, Comparison) and not any(map(self.spot.derivation.mentions_endemic, claim.comparisons)):
+            return self.compare(statement)
+        if isinstance(statement, Property) and statement.equilibrium == "disease_free":
+            return Outcome(_status(self._without_disease(statement.kind)), False)
+        if isinstance(statement, Property) and not statement.kind.endswith("stable"):
+            count = len(self.states)
+            return Outcome(
+                _status({"exists": count > 0, "not exists": count == 0, "unique": count < 2}.get(statement.kind)), False
+            )
+        outcomes = [self._at_state(claim, state) for state in self.states]
+        margins = [each.margin for each in outcomes if each.margin is not None]
+        return Outcome(
+            max([NOT_APPLICABLE, *(each.status for each in outcomes)]), False, min(margins, key=arb.mid, default=None)
+        )
+
+    def _at_state(self, claim: Claim, state: Solution) -> Outcome:
+        if (gate := self.gate(claim, state)).status != HOLDS:
+            return gate
+        if isinstance(claim.statement, Comparison):
+            return self.compare(claim.statement, state)
+        count = Spectrum(state).unstable_roots
+        return Outcome(_status(None if count is None else (count == 0) == (claim.statement.kind == "stable")), False)
+
+    def _without_disease(self, kind: str) -> bool | None:
+        spot = self.spot
+        if not kind.endswith("stable"):
+            return None if kind == "unique" else bool(spot.rest) == (kind == "exists")
+        if abs(spot.excess) < 1e-12:
+            return None
+        count: int | None = int(spot.excess > 0)
+        if not count and any(each.has(*spot.rest.problem.fields) for each in spot.rest.problem.expressions):
+            count = Spectrum(at_rest(spot.rest)).unstable_roots
+        return None if count is None else (count == 0) == (kind == "stable")
+
+
+def judge_spot(
+    derivation: Derivation, claims: list[Claim], settings: Settings, varied: Mapping[str, sp.Expr], digits: int | None
+) -> list[Outcome]:
+    with quietly():
+        try:
+            spot = spot_at(derivation, settings, varied, digits or ROUGH_DIGITS)
+        except UnsupportedError:
+            return [Outcome(UNDECIDED, False)] * len(claims)
+        return (
+            [Outcome(NOT_APPLICABLE, True)] * len(claims)
+            if spot is None
+            else list(map(Judge(spot, (digits or 0) + ROUGH_DIGITS), claims))
+        )

@@ -1,0 +1,158 @@
+"""The disease-free state, R0 and the growth rate: a positive eigenvector of the gain, and where its eigenvalue is 1."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse.linalg import ArpackError, eigs
+
+from epiproof.numeric.age.adaptivity import ROUGH, adapted, importance
+from epiproof.numeric.age.arithmetic import Array
+from epiproof.numeric.age.layout import Layout
+from epiproof.numeric.age.linear import Resolvent
+from epiproof.numeric.age.setting import Setting
+from epiproof.numeric.age.solution import Diverged, Solution, along_age, carried, guess, is_isolated, solved
+from epiproof.symbolic.age.fields import integrand_of
+from epiproof.symbolic.age.problems import THETA, Problem
+from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.names import AGE
+
+_DENSE_UP_TO = 80
+
+
+class NoTransmission(UnsupportedError):
+    """The next-generation operator has spectral radius 0."""
+
+
+def _check_defined(layout: Layout) -> None:
+    """Name the first given function of age that has no real value."""
+    system = layout.setting.system
+
+    def check(node: object) -> None:
+        if not hasattr(node, "free_symbols") or not node.free_symbols & {AGE, *layout.setting.values}:
+            return
+        for part in [integrand_of(node)] if hasattr(node, "limits") else node.args:
+            check(part)
+        if node.free_symbols <= {AGE, *layout.setting.values}:
+            values = np.broadcast_to(layout.values(node), layout.shape)
+            if np.isnan(values).any() or np.isinf(values).all(axis=1)[layout.ages[:, 0] < 100].any():
+                age = layout.ages[~np.isfinite(values)].min()
+                raise InputError(f"{system.shown(node)} is not defined near age {age:.4g}")
+
+    for expression in system.expressions:
+        check(expression)
+
+
+def disease_free(setting: Setting) -> Solution:
+    problem, layout = setting.system.without_disease, Layout(setting, setting.first_mesh(ROUGH.order))
+    _check_defined(layout)
+    state = along_age(guess(problem, layout))
+    for _ in range(30 * bool(problem.fields)):
+        state = along_age(replace(state, fields=np.sqrt(np.abs(state.fields * state.integrals()))))
+    try:
+        state = solved(state)
+        sizes = np.abs(state.profiles).max(initial=0)
+        is_found = (sizes > 1e-12 or not problem.rates) and is_isolated(state)
+    except Diverged:
+        is_found = False
+    if not is_found:
+        raise UnsupportedError(
+            "no single disease-free state was found. With births proportional to the population there is a "
+            "continuum of them or none: give [boundary] constant births"
+        )
+    return state
+
+
+def _perron(matrix: Array) -> tuple[float, Array]:
+    if not np.isfinite(matrix).all():
+        raise Diverged("the infected grow too fast along age")
+    if not matrix.any():
+        raise NoTransmission("no infection comes back through an integral over age")
+    try:
+        is_small = len(matrix) <= _DENSE_UP_TO
+        values, vectors = (
+            np.linalg.eig(matrix) if is_small else eigs(matrix, 1, which="LR", v0=np.ones(len(matrix)), maxiter=300)
+        )
+    except ArpackError:
+        values, vectors = np.linalg.eig(matrix)
+    leading = np.argmax(values.real)
+    if values[leading].real <= 1e-13 * np.abs(matrix).max():
+        raise NoTransmission("no infection comes back through an integral over age")
+    vector = vectors[:, leading]
+    return float(values[leading].real), (vector / vector[np.argmax(np.abs(vector))]).real
+
+
+def _radius(state: Solution, theta: float) -> tuple[float, Solution]:
+    state = replace(state, theta=np.asarray(theta))
+    resolvent = Resolvent(state.jacobian())
+    radius, vector = _perron(resolvent.gain)
+    return radius, replace(state, fields=vector, profiles=resolvent.solve(fields=vector))
+
+
+def _first_generation(problem: Problem, background: Solution) -> Solution:
+    start = guess(problem, background.layout, background)
+    if problem.infects_through_fields:
+        radius, state = _radius(start, 1.0)
+        return replace(state, theta=np.asarray(1 / radius), profiles=state.profiles / radius)
+    # Infection within a cohort grows exponentially along age, so the root is approached from below.
+    theta = 1e-9
+    for _ in range(400):
+        radius, state = _radius(start, theta)
+        if radius > 0.9:
+            return solved(state)
+        theta *= min(10, 1 + 0.3 * max(0.02, -math.log(radius)) / 10) if radius > 1e-3 else 2
+    raise Diverged("the next-generation operator has no leading eigenvalue")
+
+
+def next_generation(background: Solution) -> Solution:
+    """Return the leading eigenvector of the next-generation operator, roughly. Its THETA is 1/R0."""
+    problem = background.layout.setting.system.invasion
+    first = _first_generation(problem, background)
+    state = adapted(first, ROUGH, lambda old, layout: _first_generation(problem, carried(old.chain[-1], layout)))
+    _check_positive(state)
+    return state
+
+
+def _check_positive(state: Solution) -> None:
+    problem, layout, system = state.problem, state.layout, state.layout.setting.system
+    matters = importance(state) > 1e-6
+    gains = [
+        slope for name, row in problem.rate_slopes.items() for each, slope in row.items() if each not in (name, THETA)
+    ]
+    gains += [slope for row in problem.inner_slopes.values() for slope in row.values()]
+    found = {slope: np.broadcast_to(state.values(slope), layout.shape)[matters] for slope in gains}
+    for field in problem.fields.values():
+        if layout.space(field).kind != "creased":
+            found |= {term.core: layout.core(layout.space(field), term.core) for term in field}
+    for slope, values in found.items():
+        if values.min(initial=0) < -1e-3 * np.abs(values).max(initial=0):
+            shown = system.shown(slope.xreplace({THETA: 1}))
+            raise UnsupportedError(f"{shown} is negative at some age, so the next-generation operator is not positive")
+
+
+def growth(generation: Solution) -> Solution:
+    """Return the fastest growing solution, roughly.
+
+    One over the gain's radius rises with the growth rate, and is convex in simple cases, so secants from zero do not
+    overshoot to the left, where the integrals may diverge.
+    """
+    problem = generation.layout.setting.system.growth
+
+    def solve(old: Solution, layout: Layout) -> Solution:
+        start = guess(problem, layout, carried(old.chain[-1], layout))
+        rate = float(old.theta) if old.problem is problem else 0.0
+        step, low, high = 1e-4 * (abs(rate) + 1 / layout.mesh.floats[-1]), -np.inf, np.inf
+        last = (rate + step, 1 / _radius(start, rate + step)[0])
+        for _ in range(200):
+            radius, state = _radius(start, rate)
+            if abs(radius - 1) < 1e-7:
+                return solved(state)
+            low, high = (rate, high) if radius > 1 else (low, rate)
+            slope, last = (1 / radius - last[1]) / (rate - last[0]), (rate, 1 / radius)
+            if not slope > 0:
+                break
+            rate += (1 - 1 / radius) / slope
+            rate = rate if low < rate < high else (low + high) / 2
+        raise Diverged("no growth rate makes the radius of the gain 1")
+
+    return adapted(solve(generation, generation.layout), ROUGH, solve)

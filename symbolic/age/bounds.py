@@ -1,0 +1,151 @@
+"""Signs and bounds that are plain from the form of a function of age. Every true answer is certain."""
+
+from collections.abc import Iterable
+from fractions import Fraction
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from epiproof.symbolic.age.fields import OTHER_AGE, integrand_of
+from epiproof.symbolic.age.problems import THETA, AgeSystem
+from epiproof.symbolic.claims import Comparison, SignSet
+from epiproof.symbolic.names import AGE, by_symbol
+from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Signs
+
+AGES = (AGE, OTHER_AGE)
+
+
+class Bounds:
+    """Facts that hold at all ages, for all parameter values that meet the conditions and agree with `values`."""
+
+    def __init__(
+        self, system: AgeSystem, conditions: Iterable[Comparison] = (), values: dict[str, sp.Expr] | None = None
+    ) -> None:
+        self.system, self._values = system, by_symbol(values or {})
+        self.last_age = system.last_age.xreplace(self._values)
+        given = (
+            Comparison(each.left.xreplace(self._values), each.relation, each.right.xreplace(self._values))
+            for each in (*system.source.region, *conditions)
+        )
+        self._region = [*(each for each in given if each.names), Comparison(THETA, ">", sp.S.Zero)]
+        self._tables = {name: table for table in system.model.tables.values() for name in table.functions}
+
+    def exact(self, expression: sp.Expr) -> sp.Expr:
+        return expression.xreplace(self._values)
+
+    def sign(self, expression: sp.Expr, *, closed: bool = False, nonnegative: Iterable[sp.Symbol] = ()) -> SignSet:
+        """Return its possible signs between the first age and the last, or with `closed` at those too."""
+        zero, expression, extra = sp.S.Zero, self.exact(expression), [*nonnegative]
+        region = [*self._region, *(Comparison(each, ">=", zero) for each in extra)]
+        for age in AGES:
+            region.append(Comparison(age, ">=" if closed else ">", zero))
+            region += [Comparison(age, "<=" if closed else "<", self.last_age)] * (self.last_age != sp.oo)
+        names = {}
+        for index, part in enumerate(
+            sorted(expression.atoms(AppliedUndef, sp.Heaviside, sp.Integral), key=sp.default_sort_key)
+        ):
+            names[part] = name = sp.Symbol(f"_part{index}")
+            if isinstance(part, sp.Heaviside):
+                region += [Comparison(name, ">=", zero), Comparison(name, "<=", sp.S.One)]
+            elif isinstance(part, sp.Integral):
+                region += [Comparison(name, ">=", zero)] * (self.sign(integrand_of(part)) <= NONNEGATIVE)
+            elif table := self._tables.get(part.func.__name__):
+                cells = (
+                    [cell for row in table.rows for cell in row if isinstance(cell, Fraction)]
+                    if part.func.__name__ == table.name
+                    else []
+                )
+                region.append(Comparison(name, ">=" if 0 in cells else ">", zero))
+                if cells and max(cells):
+                    region.append(Comparison(name, "<=", sp.Rational(max(cells))))
+        return Signs(region).of(expression.xreplace(names))
+
+    def is_bounded(self, expression: sp.Expr) -> bool:
+        """Tell whether it is bounded over the ages, at each parameter point. It is then piecewise continuous too."""
+        node = self.exact(expression)
+        if not node.has(*AGES) or isinstance(node, sp.Heaviside):
+            return True
+        if isinstance(node, AppliedUndef):
+            return node.func.__name__ in self._tables
+        if self.last_age != sp.oo and (node.is_Symbol or isinstance(node, sp.Integral)):
+            return node.is_Symbol or self.is_bounded(integrand_of(node))
+        if isinstance(node, sp.exp):
+            return all(self.is_bounded(term) or self.sign(term) <= NONPOSITIVE for term in sp.Add.make_args(node.exp))
+        if node.is_Pow and not node.exp.has(*AGES):
+            if self.sign(node.exp) <= NONNEGATIVE:
+                return self.is_bounded(node.base)
+            return self.sign(node.exp) == NEGATIVE and self.has_floor(node.base)
+        if isinstance(node, sp.log):
+            return self.is_bounded(node.args[0]) and self.has_floor(node.args[0])
+        if isinstance(node, sp.Min) and any(map(self.is_bounded, node.args)):
+            return all(self.is_bounded(each) or self.sign(each) <= NONNEGATIVE for each in node.args)
+        if isinstance(node, sp.Add | sp.Mul | sp.Max) and all(map(self.is_bounded, node.args)):
+            return True
+        return bool(node.is_Mul) and self._is_tamed(
+            [each for each in node.args if not self.is_bounded(each)], node.args
+        )
+
+    def _is_tamed(self, growing: list[sp.Expr], factors: Iterable[sp.Expr]) -> bool:
+        """Tell whether each factor that grows like a power is outweighed by an exponential, or by a higher power."""
+        for age in AGES:
+            own = [each for each in growing if each.has(age)]
+            if not all(each.is_polynomial(age) and not each.has(*{*AGES} - {age}) for each in own):
+                return False
+            decays = any(
+                isinstance(each, sp.exp)
+                and self.sign(each.exp.diff(age)) == NEGATIVE
+                and self.has_floor(-each.exp.diff(age))
+                and not each.has(*{*AGES} - {age})
+                for each in factors
+            )
+            divisors = [
+                1 / each
+                for each in factors
+                if each.is_Pow
+                and each.exp.is_Integer
+                and each.exp < 0
+                and each.base.is_polynomial(age)
+                and each.has(age)
+            ]
+            below = sp.Poly(sp.Mul(*divisors), age)
+            if (
+                own
+                and not decays
+                and not (sp.degree(sp.Mul(*own), age) <= below.degree() and self.sign(below.LC()) == POSITIVE)
+            ):
+                return False
+        return True
+
+    def has_floor(self, expression: sp.Expr) -> bool:
+        """Tell whether it stays above some positive constant, at each parameter point."""
+        node = self.exact(expression)
+        if self.sign(node, closed=True) == POSITIVE and self._is_compact(node):
+            return True
+        if node.is_Add or isinstance(node, sp.Max):
+            return any(map(self.has_floor, node.args)) and all(self.sign(each) <= NONNEGATIVE for each in node.args)
+        if node.is_Mul or isinstance(node, sp.Min):
+            return all(map(self.has_floor, node.args))
+        if node.is_Pow and node.exp.is_Rational:
+            return (
+                self.has_floor(node.base)
+                if node.exp > 0
+                else self.is_bounded(node.base) and self.sign(node.base) == POSITIVE
+            )
+        return isinstance(node, sp.exp) and all(
+            self.is_bounded(t) or self.sign(t) <= NONNEGATIVE for t in sp.Add.make_args(node.exp)
+        )
+
+    def _is_compact(self, node: sp.Expr) -> bool:
+        """Tell whether it is a continuous function of quantities that stay in a compact set, so that it has a least value."""
+        if (
+            not node.has(*AGES)
+            or isinstance(node, sp.Heaviside)
+            or (isinstance(node, AppliedUndef) and self.is_bounded(node))
+        ):
+            return True
+        if node.is_Pow:
+            is_safe = (node.exp.is_Integer and node.exp > 0) or self.sign(node.base, closed=True).isdisjoint(ZERO)
+            return bool(is_safe) and all(map(self._is_compact, node.args))
+        if node.is_Symbol:
+            return bool(self.last_age != sp.oo)
+        return isinstance(node, sp.Add | sp.Mul | sp.exp | sp.Max | sp.Min) and all(map(self._is_compact, node.args))

@@ -1,0 +1,109 @@
+"""The derivation of an age-structured model that is analysed as a PDE."""
+
+from functools import cached_property
+from typing import Any, NoReturn
+
+import sympy as sp
+
+from epiproof.symbolic.age.fields import is_scalar
+from epiproof.symbolic.age.problems import AgeSystem
+from epiproof.symbolic.claims import Comparison
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.names import by_symbol, names_in
+
+
+class AgeDerivation(Derivation):
+    """Parts that only an ODE has raise UnsupportedError, with the reason why there is none."""
+
+    is_pde = True
+
+    def __init__(self, model: Model, reason: str) -> None:
+        super().__init__(model)
+        self.reason = reason
+
+    @cached_property
+    def reduction(self) -> NoReturn:
+        raise UnsupportedError(self.reason)
+
+    @cached_property
+    def age_system(self) -> AgeSystem:
+        return AgeSystem(self.model)
+
+    @property
+    def disease_free(self) -> dict[str, sp.Expr]:
+        return self.formulas.disease_free
+
+    @cached_property
+    def next_generation(self) -> Any:
+        return self.formulas.next_generation
+
+    @property
+    def R0(self) -> sp.Expr:
+        return self.formulas.R0
+
+    @property
+    def endemic(self) -> Any:
+        return self.formulas.steady_states
+
+    @property
+    def critical_population(self) -> sp.Expr:
+        return self.formulas.critical_population
+
+    @property
+    def subject(self) -> Model:
+        return self.model
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.model.parameters
+
+    @cached_property
+    def needed_parameters(self) -> set[str]:
+        return names_in([*self.age_system.expressions, self.age_system.last_age]) & set(self.parameters)
+
+    @property
+    def r0_parameters(self) -> list[str]:
+        problems = (self.age_system.invasion, self.age_system.without_disease)
+        used = names_in([self.age_system.last_age, *(each for problem in problems for each in problem.expressions)])
+        return sorted(used & set(self.parameters))
+
+    @cached_property
+    def state_names(self) -> set[str]:
+        """The compartments, which stand for their totals, and the `let` names that are numbers at a steady state."""
+        system = self.age_system
+        lets, extra = system.observed
+        scalars = [*extra, *(name for name, field in system.fields.items() if is_scalar(field))]
+        numbers = {
+            name.name for name, value in lets.items() if not system.varies_with_age(value) and value.has(*scalars)
+        }
+        return {*system.model.compartments, *numbers}
+
+    @cached_property
+    def _constants(self) -> dict[str, sp.Expr]:
+        lets = self.model.let.items()
+        return {
+            name: value
+            for name, value in lets
+            if names_in([value]) <= set(self.parameters) and not value.has(sp.Integral)
+        }
+
+    @cached_property
+    def own_names(self) -> set[str]:
+        return {*self.parameters, *self.state_names, *self._constants}
+
+    @cached_property
+    def derived(self) -> list[str]:
+        return []
+
+    @property
+    def shadowed(self) -> set[str]:
+        return self.own_names & {"R0"}
+
+    def expand(self, expression: sp.Expr, *, keep_r0: bool = False) -> sp.Expr:
+        """R0 stays a name, since it may have no formula."""
+        return expression.xreplace(by_symbol(self._constants))
+
+    def mentions_endemic(self, comparison: Comparison) -> bool:
+        return bool(comparison.names & self.state_names)

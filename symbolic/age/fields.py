@@ -1,0 +1,200 @@
+"""Integrals over age, taken apart into fields: sums of ∫ core(a, x)·inner(x) dx, with the cores as plain as can be.
+
+What depends on `a` alone stays outside, so a separable kernel gives one number, and a finite-rank kernel several.
+"""
+
+from collections.abc import Collection
+from functools import reduce
+from typing import NamedTuple
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.names import AGE, by_symbol
+from epiproof.symbolic.parser import step
+from epiproof.symbolic.printing import to_text
+
+OTHER_AGE = sp.Symbol("_x")
+_MOST_PIECES = 64
+
+
+class Term(NamedTuple):
+    core: sp.Expr
+    """The part of the kernel that does not factor, in AGE and OTHER_AGE; 1 if there is none."""
+    inner: sp.Expr
+    """The rest of the integrand, with AGE for its variable and plain symbols for the compartments."""
+
+
+Field = tuple[Term, ...]
+_Piece = tuple[sp.Expr, sp.Expr, sp.Expr]
+"""A factor outside the integral, a core, and a factor in OTHER_AGE."""
+
+
+def is_scalar(field: Field) -> bool:
+    return all(term.core == 1 for term in field)
+
+
+def is_cumulative(node: sp.Basic) -> bool:
+    """Tell whether this is the integral of a given function from 0 to an age, the only kind that is not a field."""
+    return isinstance(node, sp.Integral) and node.limits[-1][1] == 0 and node.limits[-1][2] in (AGE, OTHER_AGE)
+
+
+def integrand_of(cumulative: sp.Integral) -> sp.Expr:
+    *inner, (variable, _, _) = cumulative.limits
+    return (sp.Integral(cumulative.function, *inner) if inner else cumulative.function).xreplace({variable: AGE})
+
+
+def cumulative(rate: sp.Expr, upper: sp.Expr = AGE) -> sp.Expr:
+    """Return ∫ rate da from 0 to `upper`, in one form so that equal ones cancel; polynomial terms are evaluated."""
+    total = sp.S.Zero
+    for term in sp.Add.make_args(sp.expand_mul(rate)):
+        constant, varying = term.as_independent(AGE, as_Add=False)
+        base, power = varying.as_base_exp()
+        if constant == 0:
+            continue
+        if varying == 1 or (base == AGE and power.is_Rational and power > 0):
+            total += constant * (upper if varying == 1 else upper ** (power + 1) / (power + 1))
+        else:
+            total += constant * definite(varying, upper)
+    return total
+
+
+def definite(integrand: sp.Expr, upper: sp.Expr, age: sp.Symbol = AGE) -> sp.Expr:
+    """Return the integral over `age` from 0, unevaluated, with a variable that no inner integral has."""
+    variable = sp.Symbol(f"_y{_height(integrand)}")
+    return sp.Integral(integrand.xreplace({age: variable}), (variable, 0, upper))
+
+
+def _height(expression: sp.Basic) -> int:
+    own = len(expression.limits) if isinstance(expression, sp.Integral) else 0
+    return own + max(map(_height, expression.args), default=0)
+
+
+class Splitter:
+    """Rewrites expressions over field symbols, which it collects in `fields`, inner ones first."""
+
+    def __init__(
+        self, compartments: Collection[str], infected: Collection[str], last_age: sp.Expr, signed: bool
+    ) -> None:
+        """With `signed`, a kernel is split even into terms of both signs, which suits formulas but not bounds."""
+        self.fields: dict[sp.Symbol, Field] = {}
+        self._local = [sp.Symbol(name) for name in compartments]
+        self._calls = [sp.Function(name) for name in compartments]
+        self._healthy = by_symbol(dict.fromkeys(infected, sp.S.Zero))
+        self._last_age, self._signed = last_age, signed
+
+    def __call__(self, expression: sp.Expr) -> sp.Expr:
+        local = self._rewritten(expression.replace(lambda node: isinstance(node, sp.Integral), self._renamed))
+        for call in local.atoms(AppliedUndef):
+            if call.func in self._calls:
+                raise UnsupportedError(f"{to_text(call)} is a compartment at another age, outside an integral")
+        return local
+
+    def _renamed(self, integral: sp.Integral) -> sp.Expr:
+        """Name each variable by its depth, so that none is captured later, and turn ∫ from x to a into F(a) - F(x)."""
+        body = integral.function
+        for old, lower, upper in integral.limits:
+            variable = sp.Symbol(f"_v{_height(body)}")
+            body = body.xreplace({old: variable})
+            is_given = not body.has(AGE, *self._local, *self._calls)
+            if is_given and any(limit.is_Symbol and limit != self._last_age for limit in (lower, upper)):
+                rate = body.xreplace({variable: AGE})
+                body = cumulative(rate, upper) - (cumulative(rate, lower) if lower != 0 else 0)
+            else:
+                body = sp.Integral(body, (variable, lower, upper))
+        return body
+
+    def _is_field(self, node: sp.Basic) -> bool:
+        return isinstance(node, sp.Integral) and not (is_cumulative(node) and node.variables[-1].name[:2] == "_y")
+
+    def _rewritten(self, node: sp.Expr) -> sp.Expr:
+        if not node.has(sp.Integral) or (isinstance(node, sp.Integral) and not self._is_field(node)):
+            return node
+        groups: dict[tuple[sp.Expr, bool], list[tuple[sp.Expr, sp.Expr]]] = {}
+        others = []
+        for term in sp.Add.make_args(node):
+            integrals = [factor for factor in sp.Mul.make_args(term) if self._is_field(factor)]
+            if len(integrals) != 1:
+                others.append(self._rewritten(term) if node.is_Add else term.func(*map(self._rewritten, term.args)))
+                continue
+            for outer, core, inner in self._pieces(integrals[0]):
+                outer = self._rewritten(outer * (term / integrals[0]))
+                constant, varying = outer.as_independent(AGE, *self._local, *self.fields, as_Add=False)
+                key = varying, inner.xreplace(self._healthy) == 0
+                groups.setdefault(key, []).append((core, constant * inner))
+        return sp.Add(*others, *(varying * self._field(terms) for (varying, _), terms in groups.items()))
+
+    def _pieces(self, integral: sp.Integral) -> list[_Piece]:
+        *nested, (variable, lower, upper) = integral.limits
+        body = (sp.Integral(integral.function, *nested) if nested else integral.function).xreplace(
+            {variable: OTHER_AGE}
+        )
+        body *= (1 if lower == 0 else step(OTHER_AGE - lower)) * (
+            1 if upper in (self._last_age, sp.oo) else step(upper - OTHER_AGE)
+        )
+        here = {OTHER_AGE: AGE} | {call(OTHER_AGE): name for call, name in zip(self._calls, self._local, strict=True)}
+        return [(outer, core, self._rewritten(inner.xreplace(here))) for outer, core, inner in self._split(body)]
+
+    def _split(self, node: sp.Expr) -> list[_Piece]:
+        one = sp.S.One
+        if not node.has(OTHER_AGE):
+            return [(node, one, one)]
+        holds_field = node.is_Add and any(map(self._is_field, node.atoms(sp.Integral)))
+        if not (node.has(AGE, *self._local) or node.is_Mul or holds_field):
+            return [(one, one, node)]
+        has_states, (base, power) = node.has(*self._local, *self._calls), node.as_base_exp()
+        pieces: list[_Piece] = []
+        if node.is_Mul or (node.is_Pow and power.is_Integer and 0 < power <= 8):
+            parts = map(self._split, node.args if node.is_Mul else [base] * int(power))
+            pieces = reduce(_products, parts)
+            if node.is_Mul and (has_states or len(pieces) <= _MOST_PIECES):
+                return pieces
+        elif node.is_Add:
+            pieces = [piece for term in node.args for piece in self._split(term)]
+        elif isinstance(node, sp.exp):
+            outside, inside = sp.expand_mul(sp.expand_multinomial(power)).as_independent(OTHER_AGE, as_Add=True)
+            pieces = [] if inside.has(AGE, *self._local) else [(sp.exp(outside), one, sp.exp(inside))]
+        is_plain = all(
+            core == 1 and (self._signed or not outer.could_extract_minus_sign()) for outer, core, _ in pieces
+        )
+        if pieces and (has_states or (is_plain and len(pieces) <= _MOST_PIECES)):
+            return pieces
+        if has_states or node.has(sp.Integral):
+            shown = to_text(node.xreplace({OTHER_AGE: sp.Symbol("x")}))
+            raise UnsupportedError(f"{shown} is not a given kernel in a and x times a function of the state at age x")
+        return [(one, node, one)]
+
+    def _field(self, terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+        """Return a constant times a field symbol. Proportional integrals share their symbol."""
+        changing = (AGE, *self._local, *self.fields)
+        flat = [
+            (core, *(constant * each).as_independent(*changing, as_Add=False))
+            for core, inner in terms
+            for constant, varying in [inner.as_independent(*changing, as_Add=False)]
+            for each in sp.Add.make_args(varying)
+        ]
+        flat.sort(key=lambda each: sp.default_sort_key((each[0], each[2])))
+        shared = set.intersection(*(set(constant.as_coeff_mul()[1]) for _, constant, _ in flat))
+        positive = [number for _, constant, _ in flat if (number := constant.as_coeff_Mul()[0]) > 0]
+        scale = sp.Mul(*shared, next(iter(positive), flat[0][1].as_coeff_Mul()[0]))
+        inners: dict[sp.Expr, sp.Expr] = {}
+        for core, constant, shape in flat:
+            inners[core] = inners.get(core, sp.S.Zero) + constant / scale * shape
+        field = tuple(Term(core, inner) for core, inner in inners.items() if inner != 0)
+        if not field:
+            return sp.S.Zero
+        symbol = next(
+            (symbol for symbol, each in self.fields.items() if each == field), sp.Symbol(f"_w{len(self.fields)}")
+        )
+        self.fields[symbol] = field
+        return scale * symbol
+
+
+def _products(firsts: list[_Piece], seconds: list[_Piece]) -> list[_Piece]:
+    merged: dict[tuple[sp.Expr, sp.Expr], sp.Expr] = {}
+    for outer, core, inner in firsts:
+        for other_outer, other_core, other_inner in seconds:
+            key = core * other_core, inner * other_inner
+            merged[key] = merged.get(key, sp.S.Zero) + outer * other_outer
+    return [(outer, core, inner) for (core, inner), outer in merged.items()]

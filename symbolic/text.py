@@ -1,0 +1,32 @@
+"""Input files as bytes and as text, however an editor or a spreadsheet saved them."""
+
+import codecs
+from pathlib import Path
+
+from epiproof.symbolic.errors import InputError
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read the file: {getattr(error, 'strerror', error)}") from None
+    if len(data) > limit:
+        raise InputError(f"the file is past the limit of {limit} bytes")
+    return data
+
+
+def decode(data: bytes, *, fallback: str | None = None) -> str:
+    """Read UTF-8, or UTF-16 with a byte-order mark. `fallback` is for files whose meaning is all in ASCII."""
+    encoding = "utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        if fallback is None or encoding == "utf-16":
+            line, name = data.count(b"\n", 0, error.start) + 1, encoding.removesuffix("-sig")
+            raise InputError(f"line {line} is not valid {name}: save the file as UTF-8") from None
+        text = data.decode(fallback, errors="replace")
+    if "\0" in text:
+        raise InputError("the file holds NUL bytes, as UTF-16 without a byte-order mark does: save it as UTF-8")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
