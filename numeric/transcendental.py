@@ -9,6 +9,7 @@ from flint import arb, arb_mat, ctx
 from mpmath import iv
 
 from epiproof.numeric.balls import enclose
+from epiproof.numeric.intervals import on_intervals, to_interval
 from epiproof.numeric.reals import Real, Undefined
 
 _BITS = 128

@@ -105,21 +105,27 @@ def refined(state: Solution, goal: Goal, watched: Watched | None = None) -> Mesh
         halved |= is_rough(_roughness(density)[0], share)
     coarse = np.zeros(len(mesh.coarse) - 1, dtype=bool)
     span = np.minimum(1, 8 * lengths / mesh.floats[1:][matters >= min(0.5, matters[0])][-1])
-    span[-1] = 1  # A rate may be unbounded at the last age, and what lies there can then only be bounded.
     for each in state.chain:
         slopes = {slope for row in each.problem.rate_slopes.values() for name, slope in row.items() if name != THETA}
         for slope in (slope for slope in slopes if not slope.free_symbols & (each.problem.unknowns - {THETA})):
             if np.shape(values := doubles(each.values(slope))) == layout.shape:
-                halved |= is_rough(_roughness(values)[0], matters * span)
+                roughness, sizes = _roughness(values)
+                halved |= is_rough(roughness, matters * span * sizes / (np.maximum.accumulate(sizes) + 1e-300))
+                # Where a rate is unbounded at the last age, what lies there can only be bounded, so it must be small.
+                halved[-1] |= roughness[-1] > 1e-3 and sizes[-1] == sizes.max() and matters[-1] > goal.negligible
         for field in each.problem.fields.values():
             space = layout.space(field)
-            if space.kind != "steps":
-                cores = [doubles(layout.core(space, term.core)) for term in field]
-                rough = np.any(
-                    [_core_is_rough(core, space.order, matters[space.starts], is_rough, space.kind) for core in cores],
-                    axis=0,
+            for core, _ in field if space.kind != "steps" else ():
+                blocks = doubles(layout.core(space, core)).reshape(2 * (len(space.edges) - 1, space.order))
+                blocks = blocks * ~layout.is_creased(core)[..., None] if space.kind == "creased" else blocks
+                weights = np.minimum(matters[space.starts, None, None], matters[space.starts]) / (
+                    np.abs(blocks).max() + 1e-300
                 )
-                (coarse if space.kind == "smooth" else halved)[rough] = True
+                for oriented in (blocks, blocks.transpose(2, 3, 0, 1))[: 1 + (space.kind == "smooth")]:
+                    roughness, sizes = _roughness(oriented)
+                    (coarse if space.kind == "smooth" else halved)[
+                        is_rough(roughness, sizes * weights).any(axis=(0, 1))
+                    ] = True
     # Doubles must still tell the nodes of the smallest element apart.
     halved &= lengths > np.maximum(mesh.floats[1:] * 2.0**-36, 2.0**-70)
     coarse &= np.diff(np.array(mesh.coarse, dtype=float)) > mesh.floats[-1] * 2.0**-30
@@ -128,26 +134,6 @@ def refined(state: Solution, goal: Goal, watched: Watched | None = None) -> Mesh
     if layout.setting.last_age is None and is_short and mesh.edges[-1] < (_OLDEST if shares else 2**12):
         return finer.extended()
     return finer
-
-
-def _core_is_rough(
-    core: Array, order: int, matters: Array, is_rough: Callable[[Array, Array], Array], kind: str
-) -> Array:
-    count, rough = len(matters), np.zeros(len(matters), dtype=bool)
-    if kind == "creased":
-        # Away from its crease it is smooth, and the blocks that hold the crease show as the roughest of each row.
-        blocks = core.reshape(count, order, count, order)
-        roughness, sizes = _roughness(blocks)
-        roughness[np.arange(count)[:, None], np.arange(order), roughness.argmax(axis=2)] = 0
-        return is_rough(roughness, sizes / (sizes.max() + 1e-300) * np.minimum(matters[:, None, None], matters)).any(
-            axis=(0, 1)
-        )
-    for matrix in (core, core.T):
-        roughness, sizes = _roughness(matrix.reshape(count, order, count, order))
-        rough |= is_rough(roughness, sizes / (sizes.max() + 1e-300) * np.minimum(matters[:, None, None], matters)).any(
-            axis=(0, 1)
-        )
-    return rough
 
 
 def adapted(

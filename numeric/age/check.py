@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 import sympy as sp
 
-from epiproof.numeric.age.adaptivity import MAX_AGE_DIGITS, Converged, converged, typical_age
+from epiproof.numeric.age.adaptivity import MAX_AGE_DIGITS, converged, typical_age
 from epiproof.numeric.age.arithmetic import Array, doubles
 from epiproof.numeric.age.digits import Value, agreed
 from epiproof.numeric.age.mesh import sampled
 from epiproof.numeric.age.solution import Solution
-from epiproof.numeric.age.spectrum import Spectrum, leftmost_line, refined_roots
+from epiproof.numeric.age.spectrum import Spectrum, leftmost_line
 from epiproof.numeric.age.spot import AgeSpot, quietly, spot_at
 from epiproof.numeric.checks import EndemicCheck, Number, Profiles, SpotCheck
 from epiproof.numeric.settings import Values, check_admissible, constant_point, settle
@@ -21,6 +21,7 @@ from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.errors import InputError, UnsupportedError
 
 _AGES = 101
+_MOST_ROOTS = 6
 
 
 def admissible_spot(derivation: Derivation, values: Values | None, solve_for: str | None, digits: int) -> AgeSpot:
@@ -116,7 +117,7 @@ class _Check:
         spot = self.spot
         found = spot.converged_state(state, self.digits)
         texts = {name: self._text(f"{place}.state.{name}", Value(ball.real)) for name, ball in found.numbers.items()}
-        roots, count = self._roots(place, state, found) if with_roots else ([], None)
+        roots, count = self._roots(place, state) if with_roots else ([], None)
         return EndemicCheck(
             {name: text for name, text in texts.items() if text is not None},
             {},
@@ -128,34 +129,33 @@ class _Check:
             self._profiles(found.levels, _steady_profiles),
         )
 
-    def _roots(self, place: str, state: Solution, steady: Converged[str]) -> tuple[list[dict[str, Number]], int | None]:
-        roots, count, sides, left = list[dict[str, Number]](), None, list[int | None](), leftmost_line(steady.base)
+    def _roots(self, place: str, state: Solution) -> tuple[list[dict[str, Number]], int | None]:
+        roots, count, sides = list[dict[str, Number]](), None, list[int | None]()
         try:
-            spectrum = Spectrum(state)
+            spectrum, left = Spectrum(state), leftmost_line(state)
             count = spectrum.unstable_roots
-            for mode in refined_roots(spectrum, left):
-                # A large model's real parts keep whatever digits the modulus leaves them.
-                is_large = mode.profiles.size > 20_000
-                numbers = converged(
-                    mode, self.digits, _parts, optional=lambda part: part == "im" or (is_large and part == "re")
-                ).numbers
-                real, imaginary = (Value(numbers[part].real) for part in ("re", "im"))
+            for near in spectrum.rightmost(left)[:_MOST_ROOTS]:
+                real, imaginary = self._root(spectrum.mode(near))
                 root = {"re": self._text(f"{place}.roots.{len(roots)}.re", real), "im": "0"}
-                if np.iscomplexobj(mode.theta):
+                if near.imag:
                     root["im"] = self._text(f"{place}.roots.{len(roots)}.im", imaginary)
-                pair = [root] if root["im"] == "0" else [root, root | {"im": f"-{root['im']}"}]
+                pair = [root, root | {"im": f"-{root['im']}"}] if near.imag else [root]
                 roots, sides = roots + pair, sides + [real.side_of(0)] * len(pair)
+            if not roots:
+                self.notes.append(f"no root was found right of {left:.2g}, which is as far as the search can go")
         except UnsupportedError as error:
             self.notes.append(f"the search for roots stopped: {error}")
         if count is None and sides and None not in sides:
             count = sides.count(1)
         if count is not None:
             self.estimates[f"{place}.unstable_roots"] = "0"
-        if not roots and count == 0:
-            self.notes.append(
-                f"no root was found with a real part above {left:.2g}, which is as far as the search can go"
-            )
         return roots, count
+
+    def _root(self, mode: Solution) -> tuple[Value, Value]:
+        # In a large model, a small real part keeps whatever digits the modulus leaves it.
+        needed = ("root",) if mode.profiles.size > 20_000 else ("root", "re")
+        numbers = converged(mode, self.digits, _parts, optional=lambda part: part not in needed).numbers
+        return Value(numbers["re"].real), Value(numbers["im"].real)
 
     def _profiles(
         self, levels: tuple[Solution, Solution], functions: Callable[[Solution], Mapping[str, Array]]

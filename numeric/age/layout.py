@@ -22,6 +22,7 @@ from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.names import AGE
 
 MAX_FIELD_VALUES = 4000
+MAX_PIECES = 160
 MAX_NODE_VALUES = 2_000_000
 
 
@@ -127,6 +128,8 @@ class Layout:
         )
         if (len(edges) - 1) * order > MAX_FIELD_VALUES:
             raise TooLarge(f"the kernel needs more than the limit of {MAX_FIELD_VALUES} values in each age")
+        if order > 1 and len(edges) > MAX_PIECES:
+            raise TooLarge(f"the kernel needs more than the limit of {MAX_PIECES} pieces in each age")
         if order == 1:
             return Space(kind, edges, order, piece, np.ones((*self.shape, 1)))
         half = np.diff(np.array(edges, dtype=object))[piece] / 2
@@ -153,6 +156,14 @@ class Layout:
         if creases := self.setting.creases(core):
             self._split_at(creases, core, matrix)
         return matrix.reshape(space.size, space.size)
+
+    def is_creased(self, core: sp.Expr) -> Array:
+        """Tell, for each node and each element of the other age, whether a crease runs through it."""
+        found, edges = np.zeros((*self.shape, self.mesh.size), dtype=bool), self.mesh.floats
+        for slope, offset in self.setting.creases(core):
+            cuts = (float(slope) * doubles(self.ages) + float(offset))[..., None]
+            found |= (edges[:-1] < cuts) & (cuts <= edges[1:])
+        return found
 
     def _split_at(self, creases: list[tuple[Fraction, Fraction]], core: sp.Expr, matrix: Array) -> None:
         ages, rule, edges = self.ages.ravel(), self.rule, self.exact(np.array(self.mesh.edges, dtype=object))

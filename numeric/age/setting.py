@@ -18,6 +18,7 @@ from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.names import AGE, by_symbol
 from epiproof.symbolic.printing import to_text
 
+_MOST_CARRIED = 40
 Line = tuple[Fraction, Fraction, Fraction]
 """The coefficients of AGE and of OTHER_AGE, and a constant."""
 
@@ -50,7 +51,7 @@ class Setting:
             arguments = [each.args[0] for each in part.atoms(sp.Heaviside)]
             arguments += [p - q for each in part.atoms(sp.Max, sp.Min) for p in each.args for q in each.args if p != q]
             arguments += [each.base for each in part.atoms(sp.Pow) if not each.exp.is_Integer]
-            yield from filter(None, map(self.line, arguments))
+            yield from filter(None, (self.line(branch) for each in arguments for branch in _branches(each)))
             for call in part.atoms(AppliedUndef):
                 table = self.tables[call.func.__name__]
                 for line in filter(None, map(self.line, call.args)):
@@ -93,8 +94,17 @@ class Setting:
         return self.breaks([*self.system.expressions, *lets.values(), *(field[0].inner for field in extra.values())])
 
     def first_mesh(self, order: int) -> Mesh:
-        cores = (term.core for field in self.system.fields.values() for term in field)
-        return first_mesh(self.all_breaks, self.breaks(cores), self.last_age, order)
+        cores = [term.core for field in self.system.fields.values() for term in field]
+        breaks, creases = (
+            {Fraction(0), *self.all_breaks, *filter(None, [self.last_age])},
+            {each for core in cores for each in self.creases(core)},
+        )
+        # A crease carries each breakpoint to another age, where it is a little smoother.
+        for _ in range(4):
+            carried = {(age - offset) / slope for age in breaks for slope, offset in creases}
+            if len(more := breaks | {age for age in carried if 0 < age < (self.last_age or np.inf)}) <= _MOST_CARRIED:
+                breaks = more
+        return first_mesh(breaks, self.breaks(cores), self.last_age, order)
 
     def look_up(self, call: sp.Expr, places: Mapping[sp.Symbol, Array]) -> Array:
         """Return a table's exact values. `places` holds an age strictly inside each element, so no edge is in doubt."""
@@ -108,6 +118,14 @@ class Setting:
         if call.func.__name__ != table.name:
             return np.frompyfunc(lambda bracket: table.width(bracket, self.last_age), 1, 1)(*brackets)
         return np.frompyfunc(table.value, len(brackets), 1)(*brackets)
+
+
+def _branches(expression: sp.Expr) -> list[sp.Expr]:
+    """Return what the expression is for each choice in its minima and maxima, if they are few."""
+    choices = sorted(expression.atoms(sp.Max, sp.Min), key=sp.count_ops)
+    if not 0 < len(choices) <= 4:
+        return [expression]
+    return [branch for each in choices[-1].args for branch in _branches(expression.xreplace({choices[-1]: each}))]
 
 
 def along(line: Line, places: Mapping[sp.Symbol, Array]) -> Array:
@@ -175,8 +193,7 @@ class Values:
             return algebra.exact(np.frompyfunc(lambda x: Fraction(int(x >= 0)), 1, 1)(along(line, self.places)))
         if node.is_Pow and node.exp.is_Integer:
             # Arb's own power is not finite on a ball around zero.
-            power = reduce(operator.mul, [self(node.base)] * abs(int(node.exp)))
-            return power if node.exp > 0 else 1 / power
+            return reduce(operator.mul, [self(node.base) if node.exp > 0 else 1 / self(node.base)] * abs(int(node.exp)))
         parts = [self(each) for each in node.args]
         functions: dict[type, Callable[[], Array]] = {
             sp.Pow: lambda: parts[0] ** parts[1],

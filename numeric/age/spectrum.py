@@ -15,12 +15,13 @@ from itertools import pairwise
 import numpy as np
 from scipy.linalg import lu_factor, lu_solve
 
-from epiproof.numeric.age.adaptivity import MAX_ELEMENTS, ROUGH, Unbounded, adapted, importance, typical_age
+from epiproof.numeric.age.adaptivity import MAX_ELEMENTS, ROUGH, adapted, goal_for, importance, typical_age
 from epiproof.numeric.age.layout import Layout, TooLarge
 from epiproof.numeric.age.linear import Resolvent
 from epiproof.numeric.age.solution import Diverged, Solution, carried, guess, solved
 
 _MOST_SAMPLES = 4000
+_MOST_WORK = 6e11
 _LARGE = 200
 """The number of field values from which each determinant is costly."""
 
@@ -32,9 +33,12 @@ def _wrapped(change: complex) -> complex:
 class _Characteristic:
     def __init__(self, state: Solution) -> None:
         self.start = guess(state.layout.setting.system.perturbation, state.layout, state, theta=0.0)
-        self.jacobian = self.start.jacobian()
+        self.jacobian, self._work = self.start.jacobian(), 0.0
 
     def logarithm(self, z: complex) -> complex:
+        self._work += self.jacobian.size**3 + 10_000 * self.start.profiles.size
+        if self._work > _MOST_WORK:
+            raise TooLarge("it is past the limit on the number of determinants for a model of this size")
         gain = Resolvent(self.jacobian, z, reused=False).gain
         sign, size = np.linalg.slogdet(np.eye(len(gain)) - gain)
         # Many small eigenvalues would turn the argument quickly. A factor without zeros takes that out.
@@ -45,7 +49,7 @@ class _Characteristic:
         """Apply the secant method."""
         last = z + 1e-3 * abs(z) + 1e-9
         last_value = self.logarithm(last)
-        for _ in range(30):
+        for _ in range(50):
             value = self.logarithm(z)
             if value.real == -np.inf:
                 return z
@@ -88,8 +92,11 @@ class Spectrum:
         matters = importance(state) > 1e-2
         slopes = (slope[matters] for cohort in self._function.jacobian.cohorts for slope in cohort.slopes.values())
         self._fastest = 10 * max([3 / self._span, *(np.abs(each).max(initial=0) for each in slopes)])
-        self._is_large = self._function.jacobian.size > _LARGE
         self._roots: list[complex] = []
+
+    @property
+    def _is_large(self) -> bool:
+        return self._function.jacobian.size > _LARGE
 
     def _sweep(self, line: float) -> _Sweep:
         frequencies = {
@@ -108,11 +115,12 @@ class Spectrum:
             changes = np.array([_wrapped(samples[high] - samples[low]) for low, high in pairs])
             if not np.isfinite(changes).all():
                 return _Sweep(None, [], 0.0)
-            coarse = [
-                pair
-                for pair, change in zip(pairs, changes, strict=True)
-                if abs(change.imag) > 0.8 or abs(change.real) > 1.5
-            ]
+            # A double root between two samples leaves the argument as it was, but shows as a deep dip.
+            falls = np.pad(changes.real, 1)
+            is_coarse = (
+                (np.abs(changes.imag) > 0.8) | (np.abs(changes.real) > 1.5) | ((falls[:-2] < -1) & (falls[2:] > 1))
+            )
+            coarse = [pair for pair, flag in zip(pairs, is_coarse, strict=True) if flag]
             halves = [(low + high) / 2 for low, high in coarse if high - low > 1e-9 * high + 1e-15 / self._span]
             if not halves or len(samples) > _MOST_SAMPLES:
                 break
@@ -125,7 +133,7 @@ class Spectrum:
         guesses = sorted((line + 1j * low + offsets)[dips], key=lambda z: -z.real)
         busy = high[np.abs(changes) * high / (high - low) > 3]
         # The argument at z = line is a multiple of π, and falls by π for each root on the right on the way to 0.
-        count = round(turns + 0.0)
+        count = round(turns)
         return _Sweep(
             None if coarse or count < 0 else count,
             [z for z in guesses if cmath.isfinite(z)],
@@ -198,17 +206,21 @@ class Spectrum:
                     break
                 line = best + 1e-3 * abs(best)
             elif sweep.count:
-                line = max(2 * line, 1 / self._span)
+                line = max(2 * line, 1 / self._span) if line >= 0 else 0.7 * line
             elif line > left:
                 line = max(left, min(3 * line, -1 / self._span))
             else:
                 break
+            least = 20 / self._span
             highest = max((abs(z.imag) for z in (*self._roots[:1], *sweep.guesses[:2])), default=0)
-            if not self._is_large and (wanted := max(2 * highest, 20 / self._span)) > 1.3 * self._resolved:
+            if (
+                not self._is_large
+                and (wanted := min(2 * highest + least, 2 * max(self._resolved, least))) > 1.3 * self._resolved
+            ):
                 self._resolve(wanted)
             sweep = self._sweep(line)
         else:
-            return []
+            raise Diverged("the rightmost roots could not be told apart")
         return [root for root in self._roots if root.real > 0] or self._roots[:1]
 
 
@@ -217,23 +229,13 @@ def leftmost_line(state: Solution) -> float:
 
     On an infinite life span the gain's integrals diverge beyond the rate at which the steady state's own decay.
     """
-    layout, left = state.layout, importance(state)
-    if layout.setting.last_age is not None:
+    if state.layout.setting.last_age is not None:
         return -20 / float(typical_age(state, 1e-6))
-    ages, rates = layout.mesh.floats[:-1], []
-    for share in 10.0 ** -np.arange(3, 14, 2):
+    state = adapted(state, goal_for(15))
+    ages, left, rates = state.layout.mesh.floats[:-1], importance(state), []
+    for share in (1e-3, 1e-5, 1e-7):
         first, last = (np.count_nonzero(left > each) - 1 for each in (share, share / 1000))
         with suppress(IndexError):
             last = max(last, first + 1)
             rates.append(math.log(left[first] / (left[last] + 1e-300)) / (ages[last] - ages[first]))
     return -0.8 * min(rates, default=0.0)
-
-
-def refined_roots(spectrum: Spectrum, left: float) -> list[Solution]:
-    modes = []
-    for root in spectrum.rightmost(left)[:6]:
-        try:
-            modes.append(spectrum.mode(root))
-        except (Diverged, Unbounded):
-            break
-    return modes

@@ -5,9 +5,8 @@ keep that property, and so does integration, by the mean value theorem on each p
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import lru_cache
-from itertools import count
 from typing import Any
 
 import numpy as np
@@ -60,41 +59,35 @@ class Taylor:
         return (self * np.log(base)).exp()
 
     def exp(self) -> "Taylor":
-        return self._composed(arb.exp, lambda _, k: 1 / arb(k + 1))
+        return self._composed(arb.exp, lambda _, k, last: last / (k + 1), lambda _, k: 1 / arb(k + 1))
 
     def log(self) -> "Taylor":
-        return self._composed(arb.log, lambda x, k: -k / ((k + 1) * x), lambda x: 1 / x)
+        return self._composed(arb.log, lambda x, k, last: -last * k / ((k + 1) * x) if k else 1 / x, lambda x, _: 1 / x)
 
-    def _power(self, exponent: arb) -> "Taylor":
-        whole = span(self)
-        if whole > 0:
-            return self._composed(lambda x: x**exponent, lambda x, k: (exponent - k) / ((k + 1) * x))
-        return Taylor(arb_poly([(whole.abs_upper() ** exponent).union(arb(0)) if exponent > 0 else arb.nan()]))
+    def _power(self, power: arb) -> "Taylor":
+        if not (whole := span(self)) > 0:
+            return Taylor(arb_poly([(whole.abs_upper() ** power).union(arb(0)) if power > 0 else arb.nan()]))
+        return self._composed(
+            lambda x: x**power,
+            lambda x, k, last: last * (power - k) / ((k + 1) * x),
+            lambda x, k: (abs(power - k) / (k + 1)).max(arb(1)) / x,
+        )
 
     def _composed(
         self,
         function: Callable[[arb], arb],
+        following: Callable[[arb, int, arb], arb],
         ratio: Callable[[arb, int], arb],
-        slope: Callable[[arb], arb] | None = None,
     ) -> "Taylor":
-        """Apply a function whose derivatives are all monotone, so that Lagrange's remainder is largest at an end."""
-
-        def coefficients(x: arb) -> Iterator[arb]:
-            value = function(x)
-            for k in count():
-                yield value
-                value = slope(x) if slope and k == 0 else value * ratio(x, k)
-
-        whole = span(self)
-        if not whole.is_finite():
+        """Apply a monotone function by its series, whose coefficients shrink by `ratio` or more from the k-th on."""
+        if not (whole := span(self)).is_finite():
             return Taylor(arb_poly([arb.nan()]))
-        centre, reach, terms = whole.mid(), whole.rad(), list[arb]()
-        plain = function(whole.lower()).union(function(whole.upper()))
-        for k, (term, *ends) in enumerate(
-            zip(*map(coefficients, (centre, whole.lower(), whole.upper())), strict=False)
-        ):
-            remainder = abs(ends[0]).max(abs(ends[1])) * reach**k
-            if k and (k > ctx.prec // 2 or not remainder > abs(terms[0]) * arb(2) ** (-2 * ctx.prec // 3)):
+        centre, reach = whole.mid(), whole.rad()
+        plain, terms, remainder = function(whole.lower()).union(function(whole.upper())), [function(centre)], arb.nan()
+        for k in range(1, ctx.prec // 2):
+            term, shrinks = following(centre, k - 1, terms[-1]), ratio(centre, k) * reach
+            remainder = abs(term) * reach**k / (1 - shrinks) if shrinks < 1 else arb.nan()
+            if k + 1 == ctx.prec // 2 or remainder < (abs(terms[0]) + plain.rad()) * arb(2) ** (-2 * ctx.prec // 3):
                 break
             terms.append(term)
         if not remainder < plain.rad():

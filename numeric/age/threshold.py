@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import sympy as sp
 from scipy.sparse.linalg import ArpackError, eigs
 
 from epiproof.numeric.age.adaptivity import ROUGH, adapted, importance
@@ -28,16 +29,22 @@ def _check_defined(layout: Layout) -> None:
     """Name the first given function of age that has no real value."""
     system = layout.setting.system
 
-    def check(node: object) -> None:
-        if not hasattr(node, "free_symbols") or not node.free_symbols & {AGE, *layout.setting.values}:
+    def check(node: sp.Expr) -> None:
+        if not node.free_symbols & {AGE, *layout.setting.values}:
             return
-        for part in [integrand_of(node)] if hasattr(node, "limits") else node.args:
+        for part in [integrand_of(node)] if isinstance(node, sp.Integral) else node.args:
             check(part)
         if node.free_symbols <= {AGE, *layout.setting.values}:
             values = np.broadcast_to(layout.values(node), layout.shape)
             if np.isnan(values).any() or np.isinf(values).all(axis=1)[layout.ages[:, 0] < 100].any():
                 age = layout.ages[~np.isfinite(values)].min()
                 raise InputError(f"{system.shown(node)} is not defined near age {age:.4g}")
+            if node.is_Pow and node.exp.is_negative:
+                sides = np.sign(np.broadcast_to(layout.values(node.base), layout.shape))
+                if {-1, 1} <= set(sides.flat):
+                    raise InputError(
+                        f"{system.shown(node)} has a pole near age {layout.ages[sides != sides[0, 0]].min():.2g}"
+                    )
 
     for expression in system.expressions:
         check(expression)

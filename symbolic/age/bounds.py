@@ -1,6 +1,7 @@
 """Signs and bounds that are plain from the form of a function of age. Every true answer is certain."""
 
 from collections.abc import Iterable
+from copy import copy
 from fractions import Fraction
 
 import sympy as sp
@@ -84,6 +85,22 @@ class Bounds:
         return bool(node.is_Mul) and self._is_tamed(
             [each for each in node.args if not self.is_bounded(each)], node.args
         )
+
+    def is_locally_bounded(self, expression: sp.Expr) -> bool:
+        """Tell whether it is bounded up to each age before the last."""
+        node, shorter = self.exact(expression), copy(self)
+        if self.last_age == sp.oo:
+            shorter.last_age = (
+                sp.S.One
+            )  # A finite range makes the age itself bounded; signs are still judged on all ages.
+            shorter.sign = self.sign  # type: ignore[method-assign]
+            return shorter.is_bounded(node)
+        poles = [each for each in node.atoms(sp.Pow) if each.exp.is_negative and each.base.is_polynomial(AGE)]
+        sides = {each: self.sign(each.base) | self.sign(each.base.xreplace({AGE: 0})) for each in poles}
+        # Such a power is continuous before the last age. It stands in as a table would: bounded, and of unknown sign.
+        return self.is_bounded(
+            node.xreplace({each: sp.Dummy() for each in poles if sides[each] in (POSITIVE, NEGATIVE)})
+        ) and not any(each.has(*poles) for each in node.atoms(sp.log, sp.Pow) - set(poles))
 
     def _is_tamed(self, growing: list[sp.Expr], factors: Iterable[sp.Expr]) -> bool:
         """Tell whether each factor that grows like a power is outweighed by an exponential, or by a higher power."""

@@ -15,7 +15,7 @@ from epiproof.symbolic.age.bounds import AGES, Bounds
 from epiproof.symbolic.age.fields import OTHER_AGE, is_scalar
 from epiproof.symbolic.age.problems import THETA, AgeSystem, slopes
 from epiproof.symbolic.names import AGE
-from epiproof.symbolic.rational import compact, divisors_of, is_zero
+from epiproof.symbolic.rational import compact, is_zero
 from epiproof.symbolic.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE
 
 INABA, KUNIYA = "Inaba's threshold paper", "Kuniya's multi-group paper"
@@ -94,14 +94,7 @@ class Theorems:
         self.is_finite = bounds.last_age != sp.oo
 
     def _is_rate(self, rate: sp.Expr) -> bool:
-        """Tell whether it is not negative, and is bounded at least before the last age."""
-        bounds = self.bounds
-        poles = [bounds.exact(each) for each in divisors_of(rate)]
-        is_regular = all(bounds.sign(each) == POSITIVE == bounds.sign(each.xreplace({AGE: 0})) for each in poles)
-        tamed = bounds.exact(rate).xreplace({each: sp.S.One for each in poles if not each.is_Symbol})
-        return bounds.sign(rate) <= NONNEGATIVE and (
-            bounds.is_bounded(rate) or (self.is_finite and is_regular and bounds.is_bounded(tamed))
-        )
+        return self.bounds.sign(rate) <= NONNEGATIVE and self.bounds.is_locally_bounded(rate)
 
     @cached_property
     def standing(self) -> str | None:
