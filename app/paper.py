@@ -24,7 +24,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FORMAT = 1
-_RIGOROUS = ("enclosure", "witness", "theorem")
+_BASES = {
+    "certificate": "in certificate.json, which epiproof verify rechecks in exact arithmetic. The derivations that "
+    "lead to its statements are not rechecked.",
+    "enclosure": "proved here by ball arithmetic, with no certificate.",
+    "theorem": "a cited theorem, whose hypotheses are proved here.",
+    "computed": "seen at finitely many points, or to an estimated error.",
+    "cited": "taken from the literature, and not checked here.",
+}
 _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \usepackage[margin=1in]{geometry}
 \usepackage{amsmath,booktabs,graphicx,longtable}
@@ -51,6 +58,19 @@ class Result:
         if len(verdicts) == 1:
             return verdicts.pop()
         return Verdict.REFUTED if Verdict.REFUTED in verdicts else Verdict.UNDECIDED
+
+    @property
+    def row(self) -> terminal.ResultRow:
+        if not self.findings:
+            return terminal.ResultRow(self.label, self.summary, "", "", "cited")
+        weakest = max(map(_basis, self.findings), key=list(_BASES).index)
+        return terminal.ResultRow(self.label, self.summary, self.verdict.value, self.expected.value, weakest)
+
+
+def _basis(finding: Finding) -> str:
+    if finding.evidence in ("theorem", "enclosure"):
+        return finding.evidence
+    return "certificate" if finding.proof else "enclosure" if finding.evidence == "witness" else "computed"
 
 
 class Paper:
@@ -103,6 +123,10 @@ class Paper:
         verdict, evidence = (Verdict.SUPPORTED, "samples") if is_seen else (Verdict.UNDECIDED, None)
         self.record(label, summary, Finding(summary, verdict, evidence, method), expect=Verdict.SUPPORTED)
 
+    def cite(self, label: str, summary: str) -> None:
+        """Enter a result that is taken from the literature. It gets no verdict."""
+        self.results.append(Result(label, summary, (), Verdict.UNDECIDED))
+
     @property
     def is_as_expected(self) -> bool:
         return all(result.verdict is result.expected for result in self.results)
@@ -113,7 +137,8 @@ class Paper:
             for result in self.results
             for finding in result.findings
         ]
-        return {"name": self.name, "as_expected": self.is_as_expected, "claims": claims}
+        cited = [{"label": each.label, "summary": each.summary} for each in self.results if not each.findings]
+        return {"name": self.name, "as_expected": self.is_as_expected, "claims": claims, "cited": cited}
 
     def write(self, out: str | PathLike[str]) -> Path:
         """Write the document, its snippets and figures, a certificate and the findings to out/NAME."""
@@ -132,8 +157,7 @@ class Paper:
         return folder
 
     def print_table(self, folder: Path) -> None:
-        rows = [(each.label, each.summary, each.verdict.value, each.expected.value) for each in self.results]
-        terminal.print_results(self.name, rows, folder)
+        terminal.print_results(self.name, [each.row for each in self.results], folder)
 
     def main(self) -> None:
         """Write the folder under --out, print the table, and exit with 0 if every verdict is the expected one."""
@@ -143,20 +167,14 @@ class Paper:
         sys.exit(0 if self.is_as_expected else 1)
 
     def _document(self) -> str:
-        rows, starred = [], ""
-        for each in self.results:
-            is_starred = any(part.proof is None and part.evidence in _RIGOROUS for part in each.findings)
-            rows.append(f"{escape(each.label)} & {escape(each.summary)} & {each.verdict.value}{'*' * is_starred} \\\\")
-            if is_starred:
-                starred = "Those with a star rest on ball arithmetic or a cited theorem, and have no certificate. "
+        rows = [each.row for each in self.results]
+        used = [basis for basis in _BASES if any(row.basis == basis for row in rows)]
         table = [
             r"\section*{Results}",
-            r"\emph{Proved} and \emph{refuted} results are in \texttt{certificate.json}, which "
-            r"\texttt{epiproof verify} rechecks in exact arithmetic; the derivations that lead to their statements "
-            r"are not rechecked. " + starred + r"\emph{Supported} ones rest on computation at finitely many points.",
-            r"\begin{longtable}{@{}p{0.19\textwidth}p{0.63\textwidth}p{0.12\textwidth}@{}}",
-            r"\toprule Item & Statement & Verdict \\ \midrule \endhead",
-            *rows,
+            *(rf"\emph{{{basis.capitalize()}}}: {_BASES[basis]}" for basis in used),
+            r"\par\small\begin{longtable}{@{}p{0.16\textwidth}p{0.55\textwidth}p{0.1\textwidth}p{0.1\textwidth}@{}}",
+            r"\toprule Item & Statement & Verdict & Basis \\ \midrule \endhead",
+            *(f"{escape(row.label)} & {escape(row.summary)} & {row.verdict} & {row.basis} \\\\" for row in rows),
             r"\bottomrule",
             r"\end{longtable}",
         ]

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from decimal import Decimal
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from epiproof.numeric.checks import SpotCheck
@@ -170,20 +170,27 @@ def print_switches(found: "Switches") -> None:
     print_notes(["the crossings and their digits rest on error estimates, not on enclosures"] * found.estimated)
 
 
-def print_results(name: str, rows: Sequence[tuple[str, str, str, str]], folder: Path) -> None:
-    """Print a paper's table from rows of label, statement, verdict and expected verdict."""
+class ResultRow(NamedTuple):
+    label: str
+    summary: str
+    verdict: str
+    expected: str
+    basis: str
+
+
+def print_results(name: str, rows: Sequence[ResultRow], folder: Path) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table("Item", "Statement", "Verdict", title=name, box=box.SIMPLE_HEAD)
-    for label, statement, verdict, expected in rows:
+    table = Table("Item", "Statement", "Verdict", "Basis", title=name, box=box.SIMPLE_HEAD)
+    for label, summary, verdict, expected, basis in rows:
         shown = verdict if verdict == expected else f"{verdict}, EXPECTED {expected}"
-        table.add_row(Text(label), Text(statement), Text(shown, style=_VERDICT_COLOURS.get(verdict, "yellow")))
+        table.add_row(Text(label), Text(summary), Text(shown, style=_VERDICT_COLOURS.get(verdict, "yellow")), basis)
     Console(width=None if sys.stdout.isatty() else 120).print(table)
-    surprises = sum(verdict != expected for *_, verdict, expected in rows)
-    print(f"{len(rows) - surprises} of {len(rows)} results are as documented. Written to {folder}")
+    judged = [row.verdict == row.expected for row in rows if row.verdict]
+    print(f"{sum(judged)} of {len(judged)} results are as documented. Written to {folder}")
 
 
 @contextmanager

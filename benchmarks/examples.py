@@ -1,4 +1,4 @@
-"""The standard claims on the built-in models without delays, with the default limits. This has no baseline."""
+"""The standard claims on the built-in models that are or reduce to ODEs, with the default limits. This has no baseline."""
 
 from timing import row, seconds
 
@@ -10,6 +10,8 @@ LEFT_OUT = {"staged20", "mackey_glass", "yoshida_hara"}
 
 def main() -> None:
     for name in sorted(set(example_names()) - LEFT_OUT):
+        if ep.derive(ep.load_model(name)).is_pde:
+            continue
         findings: list[ep.Finding] = []
         time = seconds(lambda name=name, findings=findings: findings.extend(ep.prove(ep.load_model(name))))
         row(f"`{name}`", *(each.verdict.value for each in findings), f"{time:.0f} s")

@@ -2,6 +2,7 @@
 
 import sys
 
+import age
 import delays
 import examples
 import grids
@@ -15,6 +16,8 @@ BENCHMARKS = {
     "z3": proofs_against_z3.main,
     "r0": reproduction_number.main,
     "delays": delays.main,
+    "groups": age.scaling,
+    "age": age.main,
     "examples": examples.main,
 }
 

@@ -1,5 +1,6 @@
 """Deciding a claim about an age-structured PDE: by a cited theorem, by an enclosure of R0, or else by samples."""
 
+import math
 import random
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -35,7 +36,7 @@ _TRUSTED = "ball arithmetic on the equations along age, which has no certificate
 
 
 def _by_theorem(theorems: Theorems, statement: Property, excess: SignSet) -> tuple[bool | None, Citation | None]:
-    """Return what a theorem says of the statement, given the possible signs of R0 - 1. None is "nothing to apply to"."""
+    """Return what a theorem says of the statement, given the possible signs of R0 - 1. None means vacuous."""
     is_above, is_below = excess == POSITIVE, excess == NEGATIVE
     absent = theorems.none_below_one if is_below else theorems.none_at_one if excess <= NONPOSITIVE else None
     if statement.equilibrium == "disease_free":
@@ -135,9 +136,7 @@ class AgeDecision:
                 self.derivation.expand(each).xreplace(known).xreplace(by_symbol(self.values))
                 for each in (statement.left, statement.right)
             )
-            found = prove_identity(
-                *(each.replace(sp.exp, lambda power: sp.expand_power_exp(sp.exp(sp.expand(power)))) for each in sides)
-            )
+            found = prove_identity(*sides)
             if found.verdict is Verdict.PROVED and not self.derivation.model.signed_parameters:
                 return replace(
                     found, claim=self.claim.text, rests_on=(*found.rests_on, "the formula for R0 that derive gives")
@@ -154,8 +153,10 @@ class AgeDecision:
         if "R0" in self.fixed and derivation.has_r0:
             lever = lever or next((name for name in derivation.r0_parameters if name in self.free), None)
 
+        centre = {name: derivation.model.values.get(name, sp.S.One) for name in self.free}
+
         def drawn(name: str, attempt: int) -> sp.Rational:
-            span, usual = signs.range_of(name), derivation.model.values.get(name, sp.S.One)
+            span, usual = signs.range_of(name), centre[name]
             low, high = (None if each is None else float(each) for each in (span.lower, span.upper))
             value = float(usual) * (4 ** chance.uniform(-1, 1)) ** min(attempt, 1 + attempt // 60)
             if (low is not None and value <= low) or (high is not None and value >= high):
@@ -169,6 +170,7 @@ class AgeDecision:
         targets = [each for each in _TARGETS if self._meets({"R0": sp.Rational(str(each))})]
         ends = Signs(each for each in self.conditions if each.names == {"R0"}).range_of("R0")
         targets = targets or [float(ends.lower or 0) / 2 + float(ends.upper or 4 * (ends.lower or 1)) / 2]
+        nearest = math.inf
         for attempt in range(400 if self.free else 1):
             values = self.values | {name: drawn(name, attempt) for name in self.free}
             if lever is not None and (attempt or "R0" in self.fixed):
@@ -182,8 +184,14 @@ class AgeDecision:
                 if spot is None or "R0" in self.fixed:
                     continue
                 values[lever] = sp.Rational(Fraction(f"{float(spot.values[lever]):.3g}"))
-            if self._meets(values):
-                yield AgeSpot(derivation, values)
+            if not self._meets(values):
+                continue
+            yield (spot := AgeSpot(derivation, values))
+            if lever is None and self._excess != ANY:
+                # No parameter scales R0, so the draws drift towards the values of R0 that the claim is about.
+                with suppress(UnsupportedError):
+                    if (gap := min(abs(math.log((spot.excess + 1 + 1e-300) / each)) for each in targets)) < nearest:
+                        nearest, centre = gap, centre | values
 
     def _meets(self, values: dict[str, sp.Expr]) -> bool:
         point = constant_point(values)

@@ -8,6 +8,7 @@ import sympy as sp
 
 from epiproof.proofs.checker import Rejected, check_counterexample, check_proof
 from epiproof.proofs.findings import Finding, Verdict, Witness
+from epiproof.symbolic.integrals import in_one_form
 from epiproof.symbolic.names import names_in, unused_name
 from epiproof.symbolic.parser import parse
 from epiproof.symbolic.printing import to_text
@@ -17,20 +18,23 @@ from epiproof.symbolic.rational import Ring
 def prove_identity(left: object, right: object) -> Finding:
     """Decide whether two expressions agree for all positive values of their names, with a certificate.
 
-    Parts that are not rational, such as exponentials, count as unrelated variables. So an identity that needs their
-    properties is undecided.
+    Exponentials are split at the sums in them, and integrals by linearity and by the order of integration. What is
+    then not rational counts as an unrelated variable, so an identity that needs more of its properties is undecided.
 
     >>> prove_identity("(a + b)^2", "a^2 + b^2").verdict.value
     'refuted'
     """
     sides = [each if isinstance(each, sp.Expr) and not each.has(sp.Float) else parse(each) for each in (left, right)]
-    claim, parts = " == ".join(map(to_text, sides)), list(Ring(sides).opaque.values())
+    claim, is_rearranged = " == ".join(map(to_text, sides)), any(side.has(sp.Integral) for side in sides)
+    written, sides = sides, [in_one_form(side, names_in(sides)) for side in sides]
+    parts = list(Ring(sides).opaque.values())
     stand_ins = {part: sp.Symbol(unused_name(f"part{index + 1}", names_in(sides))) for index, part in enumerate(parts)}
     plain = [side.xreplace(stand_ins) for side in sides]
     names = sorted(names_in(plain))
     kinds = {name: "real" if sp.Symbol(name) in stand_ins.values() else "positive" for name in names}
     statement = {"claim": " == ".join(map(to_text, plain)), "equations": {}, "parameters": kinds}
     rests_on = tuple(f"writing {symbol} for {to_text(part)}" for part, symbol in stand_ins.items())
+    rests_on += ("rearranging the integrals, which must converge absolutely",) * is_rearranged
     for point in _points(names):
         example = [{"rule": "choose", "name": name, "value": value} for name, value in point.items()]
         proof, refutation = statement | {"steps": [], "example": example}, statement | {"example": example}
@@ -38,7 +42,7 @@ def prove_identity(left: object, right: object) -> Finding:
             return Finding(
                 claim, Verdict.PROVED, "certificate", "the difference cancels", rests_on=rests_on, proof=proof
             )
-        if not parts and _is_accepted(check_counterexample, refutation):
+        if not parts and sides == written and _is_accepted(check_counterexample, refutation):
             return Finding(
                 claim,
                 Verdict.REFUTED,

@@ -37,11 +37,7 @@ class _Balls:
 
 
 def uniqueness(spot: AgeSpot, theorems: Theorems) -> Citation | None:
-    """Check (4.6) cell by cell.
-
-    Divided by survival, its left side D obeys -dD/dx = μβ - ∂β/∂x - (γ + μ)D, from D = β at the last age, and jumps
-    as β does. So a lower bound can be carried from there down to age 0.
-    """
+    """Check (4.6) cell by cell, for each band of ages a in whichever of two ways works."""
     setting, last = spot.setting, spot.setting.last_age
     if theorems.standing is None or last is None:
         return None
@@ -68,24 +64,51 @@ def uniqueness(spot: AgeSpot, theorems: Theorems) -> Citation | None:
 
     with ctx.workprec(_BALLS.bits):
         try:
-            gains, rates = (
-                on_cells(each, _cells(columns)) for each in (mortality * kernel - slope, group.recovery + mortality)
+            kernels, gains, rates, recoveries = (
+                on_cells(each, _cells(columns))
+                for each in (kernel, mortality * kernel - slope, group.recovery + mortality, group.recovery)
             )
             firsts, lasts = (on_cells(kernel, _BALLS.exact(each)) for each in (columns[:-1], columns[1:]))
         except Undefined:
             return None
         lengths, breaks = _BALLS.exact(np.diff(columns)), set(setting.breaks([kernel]))
+        is_break = np.array([age in breaks for age in columns[1:-1]])
         for row in range(len(rows) - 1):
-            least = lasts[row, -1].lower().max(arb(0))
-            for cell in reversed(range(len(lengths))):
-                # While D is not negative, the least gain and the largest rate bound it, monotonically in each cell.
-                gain, rate = gains[row, cell].lower(), rates[row, cell].upper().max(arb(2) ** -40)
-                least = (gain / rate + (least - gain / rate) * (-rate * lengths[cell]).exp()).lower()
-                if least >= 0 and cell and columns[cell] in breaks:
-                    least = (least + lasts[row, cell - 1] - firsts[row, cell]).lower()
-                if not least >= 0:
-                    return None
+            rises = [*np.where(is_break, lasts[row, :-1] - firsts[row, 1:], arb(0)), lasts[row, -1]]
+            if not (
+                _integral_stays_below(kernels[row], recoveries[row], rates[row], lengths)
+                or _difference_stays_positive(gains[row], rates[row], rises, lengths)
+            ):
+                return None
     return theorems.by_inequality("enclosures show")
+
+
+def _relaxed(start: arb, gain: arb, rate: arb, length: arb) -> arb:
+    """Solve y' = gain - rate·y, whose solution is monotone."""
+    return gain / rate + (start - gain / rate) * (-rate * length).exp()
+
+
+def _integral_stays_below(kernel: Array, recovery: Array, rates: Array, lengths: Array) -> bool:
+    """Divided by survival, the integral W in (4.6) obeys -dW/dx = γβ - (γ + μ)W. This suits slow recovery."""
+    most = arb(0)
+    for cell in reversed(range(len(lengths))):
+        rate = (rates[cell] if rates[cell].is_finite() else recovery[cell]).lower()
+        before, most = most, _relaxed(most, (recovery[cell] * kernel[cell]).upper(), rate, lengths[cell]).upper()
+        if not before.max(most) <= kernel[cell].lower():
+            return False
+    return True
+
+
+def _difference_stays_positive(gains: Array, rates: Array, rises: list[arb], lengths: Array) -> bool:
+    """D = β - W obeys -dD/dx = μβ - ∂β/∂x - (γ + μ)D, and jumps as β does. This suits fast recovery."""
+    least = arb(0)
+    for cell in reversed(range(len(lengths))):
+        # While D is not negative, the least gain and the largest rate bound it from below.
+        start = (least + rises[cell]).lower()
+        least = _relaxed(start, gains[cell].lower(), rates[cell].upper().max(arb(2) ** -40), lengths[cell]).lower()
+        if not (start >= 0 and least >= 0):
+            return False
+    return True
 
 
 def _cells(edges: Array) -> Array:

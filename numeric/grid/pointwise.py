@@ -22,7 +22,11 @@ Verdict = tuple[int, arb | None]
 
 
 def judge_point(
-    derivation: Derivation, claims: list[Claim], settings: Settings, at: Mapping[str, Fraction], digits: int | None
+    derivation: Derivation,
+    claims: list[Claim],
+    settings: Settings,
+    at: Mapping[str, Fraction],
+    digits: int | None = None,
 ) -> list[Outcome]:
     varied = {name: sp.Rational(value) for name, value in at.items()}
     if derivation.is_pde:

@@ -109,6 +109,7 @@ def disease_free(paper: ep.Paper, model: ep.Model) -> None:
     paper.record(
         "Theorem 3.2", "The comparison inequality for I'", ep.prove_identity(shortfall, printed("beta*I*(I + R)/N"))
     )
+    paper.cite("Theorem 4.2", "The disease persists if R0 > 1")
 
 
 def endemic(paper: ep.Paper, model: ep.Model) -> None:

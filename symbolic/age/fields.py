@@ -11,6 +11,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.integrals import height
 from epiproof.symbolic.names import AGE, by_symbol
 from epiproof.symbolic.parser import step
 from epiproof.symbolic.printing import to_text
@@ -62,13 +63,8 @@ def cumulative(rate: sp.Expr, upper: sp.Expr = AGE) -> sp.Expr:
 
 def definite(integrand: sp.Expr, upper: sp.Expr, age: sp.Symbol = AGE) -> sp.Expr:
     """Return the integral over `age` from 0, unevaluated, with a variable that no inner integral has."""
-    variable = sp.Symbol(f"_y{_height(integrand)}")
+    variable = sp.Symbol(f"_y{height(integrand)}")
     return sp.Integral(integrand.xreplace({age: variable}), (variable, 0, upper))
-
-
-def _height(expression: sp.Basic) -> int:
-    own = len(expression.limits) if isinstance(expression, sp.Integral) else 0
-    return own + max(map(_height, expression.args), default=0)
 
 
 class Splitter:
@@ -95,7 +91,7 @@ class Splitter:
         """Name each variable by its depth, so that none is captured later, and turn ∫ from x to a into F(a) - F(x)."""
         body = integral.function
         for old, lower, upper in integral.limits:
-            variable = sp.Symbol(f"_v{_height(body)}")
+            variable = sp.Symbol(f"_v{height(body)}")
             body = body.xreplace({old: variable})
             is_given = not body.has(AGE, *self._local, *self._calls)
             if is_given and any(limit.is_Symbol and limit != self._last_age for limit in (lower, upper)):

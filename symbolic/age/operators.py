@@ -39,6 +39,11 @@ class SteadyStates:
     """What each integral must equal."""
 
 
+def _gathered(expression: sp.Expr) -> sp.Expr:
+    """Take common factors out. Sums such as 1 - exp(-x) stay as they are, where factoring would turn them round."""
+    return sp.factor_terms(compact(expression), sign=False) if expression.has(sp.exp) else compact(expression)
+
+
 class Formulas:
     def __init__(self, model: Model) -> None:
         self.system = system = AgeSystem(model, for_formulas=True)
@@ -106,7 +111,7 @@ class Formulas:
     def _matrix(self, problem: Problem, theta: sp.Expr) -> sp.ImmutableMatrix:
         names = list(problem.fields)
         if not all(map(is_scalar, problem.fields.values())):
-            raise UnsupportedError("the kernel is a table, or is not a sum of products f(a)*g(x); use eval")
+            raise UnsupportedError("the kernel is not a sum of products f(a)*g(x), so only eval can give it")
         if len(names) > _MOST_FIELDS:
             raise UnsupportedError(f"the kernel's rank is past the limit of {_MOST_FIELDS} for formulas; use eval")
         columns = [
@@ -114,7 +119,7 @@ class Formulas:
             for name in names
         ]
         return sp.ImmutableMatrix(
-            len(names), len(names), [compact(column[name]) for name in names for column in columns]
+            len(names), len(names), [_gathered(column[name]) for name in names for column in columns]
         )
 
     @cached_property
@@ -197,7 +202,7 @@ class Formulas:
         total = self._total(sp.Add(*(self._rest.get(name, 0) for name in self.system.rates)))
         if total.has(definite(sp.S.One, sp.oo)):
             raise UnsupportedError("the population is infinite")
-        return readable(compact(total), self._taken)
+        return readable(_gathered(total), self._taken)
 
     @cached_property
     def critical_population(self) -> sp.Expr:

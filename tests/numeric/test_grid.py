@@ -86,7 +86,7 @@ def test_every_point_agrees_with_a_spot_check(name, claims, vary, values, digits
     assert len(set(cells.status.ravel())) > 1
     for index in itertools.product(*(range(axis.count) for axis in job.axes)):
         at = {axis.name: axis.exact(each) for axis, each in zip(job.axes, index, strict=True)}
-        for claim, (status, margin) in enumerate(judge_point(ep.derive(model), job.claims, job.settings, at)):
+        for claim, (status, _, margin) in enumerate(judge_point(ep.derive(model), job.claims, job.settings, at)):
             assert cells.status[claim][index] == status, (claims[claim], at)
             if margin is not None and 1e-200 < abs(margin) < 1e200:
                 assert cells.margin[claim][index] == pytest.approx(float(margin), rel=1e-6, abs=0)

@@ -124,8 +124,11 @@ def test_threshold_conditions_that_may_fail_are_stated():
     assert not ep.derive(ep.Model(equations, infected=["L", "I"], assume=["p < 1"])).next_generation.unchecked
 
 
+LEFT_OUT = {"staged20", "sir_closed", "mackey_glass", "yoshida_hara"}
+
+
 @pytest.mark.parametrize(
-    "name", sorted(set(example_names()) - {"staged20", "sir_closed", "mackey_glass", "yoshida_hara"})
+    "name", [name for name in example_names() if name not in LEFT_OUT and not ep.derive(ep.load_model(name)).is_pde]
 )
 def test_the_parametrisation_is_an_equilibrium_with_that_jacobian(name):
     found = derived(name)
