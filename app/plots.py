@@ -54,11 +54,10 @@ def overview(result: Grid | Trajectory | Switches | SpotCheck) -> Figure:
     """Draw everything that a result has to show, in as many panels as that takes."""
     panels: list[tuple[str, ...]] = [()]
     if isinstance(result, Trajectory):
-        panels += [(f"{name}(a)",) for name in result.profiles][: _MOST_PANELS - 1]
+        panels += [(f"{name}(a)",) for name in result.profiles]
     elif isinstance(result, SpotCheck) and (shown := result.endemic[0].profiles if result.endemic else None):
-        panels = [*[("new_infections",)] * bool(result.new_infections), *((name,) for name in shown.values)][
-            :_MOST_PANELS
-        ]
+        panels = [(name,) for name in (*["new_infections"] * bool(result.new_infections), *shown.values)]
+    panels = panels[:_MOST_PANELS]
     columns = min(len(panels), 2 if len(panels) <= 4 else 3)
     rows = -(-len(panels) // columns)
     figure = Figure(figsize=(6.4, 4.2) if columns == 1 else (4.6 * columns, 3.1 * rows), layout="constrained")

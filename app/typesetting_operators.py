@@ -40,7 +40,10 @@ def reproduction_number(derivation: Derivation) -> str:
 
 def growth_operator(derivation: Derivation) -> str:
     images = _functions(derivation.growth_operator, r"(T_z\,{})")
-    return f"A solution that grows as $e^{{zt}}$ is a fixed point of\n{images}\nand the growth rate is the real $z$ at which $T_z$ has spectral radius 1."
+    return (
+        f"A solution that grows as $e^{{zt}}$ is a fixed point of\n{images}\n"
+        "and the growth rate is the real $z$ at which $T_z$ has spectral radius 1."
+    )
 
 
 def growth_equation(derivation: Derivation) -> str:

@@ -1,4 +1,4 @@
-"""The standard claims on the built-in models that are or reduce to ODEs, with the default limits. This has no baseline."""
+"""The standard claims on the built-in ODE models, with the default limits. This has no baseline."""
 
 from timing import row, seconds
 

@@ -1,24 +1,17 @@
 """Every speed target, each beside its baseline in the same run: python benchmarks/run.py [NAME...]."""
 
 import sys
-
-import age
-import delays
-import examples
-import grids
-import proofs_against_z3
-import reproduction_number
-import start_up
+from importlib import import_module
 
 BENCHMARKS = {
-    "start_up": start_up.main,
-    "grids": grids.main,
-    "z3": proofs_against_z3.main,
-    "r0": reproduction_number.main,
-    "delays": delays.main,
-    "groups": age.scaling,
-    "age": age.main,
-    "examples": examples.main,
+    "start_up": "start_up",
+    "grids": "grids",
+    "z3": "proofs_against_z3",
+    "r0": "reproduction_number",
+    "delays": "delays",
+    "age": "age",
+    "groups": "groups",
+    "examples": "examples",
 }
 
 if __name__ == "__main__":
@@ -26,4 +19,4 @@ if __name__ == "__main__":
         if name not in BENCHMARKS:
             sys.exit(f"unknown benchmark {name!r}; expected one of {', '.join(BENCHMARKS)}")
         print(f"\n## {name}\n", flush=True)
-        BENCHMARKS[name]()
+        import_module(BENCHMARKS[name]).main()

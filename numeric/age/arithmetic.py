@@ -87,7 +87,7 @@ def transformed(values: Array, matrix: Array) -> Array:
     """Apply a matrix along the last axis."""
     if matrix.dtype != object:
         return values @ matrix.T
-    kind = acb_mat if _has_complex(values) else arb_mat
+    kind: Any = acb_mat if _has_complex(values) else arb_mat
     flat = values.reshape(-1, matrix.shape[1])
     product = kind(*flat.shape, flat.ravel().tolist()) * kind(*matrix.T.shape, matrix.T.ravel().tolist())
     return np.array(product.entries(), dtype=object).reshape(*values.shape[:-1], len(matrix))

@@ -85,7 +85,7 @@ class _Check:
             if spot.given_r0 is None
             else constant_point({"R0": spot.given_r0}).values["R0"].text(digits)
         )
-        found = replace(found, R0=text, R0_bounds=enclosure and enclosure.bounds(digits))
+        found = replace(found, R0=text, R0_bounds=enclosure.bounds(digits) if enclosure else None)
         if generation is None:
             return found
         if spot.system.is_mass_action:

@@ -72,9 +72,10 @@ def uniqueness(spot: AgeSpot, theorems: Theorems) -> Citation | None:
         except Undefined:
             return None
         lengths, breaks = _BALLS.exact(np.diff(columns)), set(setting.breaks([kernel]))
-        is_break = np.array([age in breaks for age in columns[1:-1]])
+        is_break = [age in breaks for age in columns[1:-1]]
         for row in range(len(rows) - 1):
-            rises = [*np.where(is_break, lasts[row, :-1] - firsts[row, 1:], arb(0)), lasts[row, -1]]
+            steps = zip(is_break, lasts[row], firsts[row, 1:], strict=False)
+            rises = [*(below - above if jumps_here else arb(0) for jumps_here, below, above in steps), lasts[row, -1]]
             if not (
                 _integral_stays_below(kernels[row], recoveries[row], rates[row], lengths)
                 or _difference_stays_positive(gains[row], rates[row], rises, lengths)

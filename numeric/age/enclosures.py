@@ -118,7 +118,7 @@ def _collatz_wielandt(state: Solution, layout: Layout, bounds: Bounds) -> arb:
         if not all(each > 0 for each in lowest):
             raise Undefined("the eigenvector is not positive")
         ratios += list(1 + excess / lowest)
-    return reduce(arb.union, ratios) / theta
+    return arb(reduce(arb.union, ratios) / theta)
 
 
 def _lowest(legendre: Array) -> arb:
@@ -133,7 +133,7 @@ def _lowest(legendre: Array) -> arb:
 
 
 def force_of_infection(state: Solution, bounds: Bounds) -> arb | None:
-    """Enclose the one number of a steady state whose only field it is, by a change of sign of what it causes less itself."""
+    """Enclose a steady state's one field, by a change of sign of what it causes less itself."""
     system, problem = state.layout.setting.system, state.problem
     if len(state.fields) != 1:
         return None

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from fractions import Fraction
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -60,7 +60,7 @@ def _mesh(spot: AgeSpot, last: Fraction, order: int) -> Mesh:
         count = math.ceil(_ELEMENTS * (high - low) / last)
         edges |= {low + (high - low) * k / count for k in range(count)}
     youngest = min(edges - {0})
-    while spot.setting.last_age is None and youngest > min(4, last / 100):
+    while spot.setting.last_age is None and youngest > min(Fraction(4), last / 100):
         edges.add(youngest := youngest / 2)
     coarse = (
         {last, *(each for each in first.coarse if each in edges)}
@@ -88,7 +88,7 @@ def _start(spot: AgeSpot, layout: Layout, given: Table) -> Array:
         seed = SEED * (bool(system.infected) and not given.keys() & set(system.infected))
         profiles |= {name: (1 - seed) * healthy.get(name, 0 * layout.ages) for name in missing}
         for name in system.infected if seed else ():
-            profiles[name] = seed * sum(healthy.values()) / len(system.infected)
+            profiles[name] = seed * np.sum(list(healthy.values()), axis=0) / len(system.infected)
     start = np.array([profiles[name] for name in system.rates])
     if not np.isfinite(start).all():
         raise InputError("an initial age profile is not a real number at some age")
@@ -135,7 +135,7 @@ def evolve(
         numbers.append(spot.numbers_of(equations.values(time, profiles), layout, profiles))
         shown.append(sampled(profiles, layout.mesh.floats, ages))
 
-    solver = DOP853(equations, 0.0, start.ravel(), times[-1], rtol=tolerance, atol=floors(start))
+    solver: Any = DOP853(equations, 0.0, start.ravel(), times[-1], rtol=tolerance, atol=floors(start))
     record(0.0, solver.y)
     for _ in range(MAX_STEPS):
         solver.atol = floors(solver.y)

@@ -169,7 +169,8 @@ class Layout:
         ages, rule, edges = self.ages.ravel(), self.rule, self.exact(np.array(self.mesh.edges, dtype=object))
         cuts = np.column_stack([self.exact(slope) * ages + self.exact(offset) for slope, offset in creases])
         cuts = np.take_along_axis(cuts, np.argsort(doubles(cuts), axis=1), axis=1)
-        for elements in np.searchsorted(self.mesh.floats, doubles(cuts)).T - 1:
+        places: Array = np.searchsorted(self.mesh.floats, doubles(cuts))
+        for elements in places.T - 1:
             rows = np.flatnonzero((elements >= 0) & (elements < self.mesh.size))
             if not len(rows):
                 continue

@@ -224,9 +224,8 @@ def sharpened(state: Solution, arithmetic: Arithmetic) -> Solution:
     layout, background = Layout(state.layout.setting, state.layout.mesh, arithmetic), None
     for each in reversed(state.chain):
         scale = each.fields.conj() if each.background else None
-        start = Solution(
-            each.problem, layout, *map(arithmetic.lift, (each.profiles, each.fields, each.theta)), background
-        )
+        profiles, fields, theta = map(arithmetic.lift, (each.profiles, each.fields, each.theta))
+        start = Solution(each.problem, layout, profiles, fields, theta, background)
         background = _iterate(
             start, scale, _Step(each, scale), 2.0 ** (20 - arithmetic.bits) if arithmetic.bits > 64 else 1e-19
         )[0]

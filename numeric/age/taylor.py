@@ -95,7 +95,8 @@ class Taylor:
         total, offset = Taylor(arb_poly([])), self - centre
         for term in reversed(terms):
             total = total * offset + term
-        return total + around_zero(remainder)
+        enclosed: Taylor = total + around_zero(remainder)
+        return enclosed
 
 
 def polynomial_of(value: Any) -> Any:

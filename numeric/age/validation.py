@@ -83,7 +83,7 @@ class Validation:
             raise Undefined("the equations along age are not linear")
         names, models, slopes = list(profiles), self.models, problem.rate_slopes
         near = {name: interpolants(values[: self.size], self.layout.rule) for name, values in profiles.items()}
-        self._approximate, self._errors, widened = self.values.given(near), {}, {}
+        self._approximate, self._errors, widened = self.values.given(near), {}, dict[sp.Symbol, Array]()
         for block in irreducible_blocks([[int(column in slopes[row]) for column in names] for row in names]):
             own, lengths = [names[index] for index in block], 2 * models.half[:, 0]
             forcing, jumps = 0 * lengths, 0 * lengths

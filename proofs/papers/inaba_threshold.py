@@ -48,7 +48,7 @@ def build() -> ep.Paper:
     paper.text(
         r"This appendix follows H.~Inaba, \emph{Threshold phenomena for an age-structured epidemic model}; numbers in "
         "brackets are its own. Its formulas are derived here for any kernel, mortality and life span. Its theorems "
-        "are cited, and applied to instances whose hypotheses are proved here. The last table gives each result's basis."
+        "are cited, and applied to instances whose hypotheses are proved here. A table gives each result's basis."
     )
     for section in (without_age, operators, threshold, steady_states, stability):
         section(paper)
@@ -239,7 +239,7 @@ def stability(paper: ep.Paper) -> None:
     run = ep.simulate(model, 300, at, solve_for="q", points=901)
     earlier, later = (np.ptp(each) for each in np.split(run.values["I"][-400:], 2))
     is_lasting = later > 0.95 * earlier > float(state.state["I"] or "nan") / 2
-    paper.observe("Section 5", "And it keeps oscillating", is_lasting, "one simulation")
+    paper.observe("Section 5", "And it keeps oscillating", bool(is_lasting), "one simulation")
     figure = Figure(figsize=(8, 3), layout="constrained")
     ep.plot(run, "I", ax=figure.add_subplot(1, 2, 1)).set(title="(a)", yscale="log")
     ep.plot(run, "I(a)", ax=figure.add_subplot(1, 2, 2)).set_title("(b)")

@@ -55,7 +55,7 @@ def build() -> ep.Paper:
     paper.text(
         r"This appendix follows T.~Kuniya, \emph{Global stability of a multi-group age-structured SIR epidemic model} "
         "(in Japanese). Its formulas are derived here for two groups. Its propositions are cited, and applied to "
-        "instances whose hypotheses are proved here. The last table gives each result's basis."
+        "instances whose hypotheses are proved here. A table gives each result's basis."
     )
     for section in (operator, propositions, lyapunov, example):
         section(paper)

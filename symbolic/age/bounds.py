@@ -51,14 +51,11 @@ class Bounds:
             elif isinstance(part, sp.Integral):
                 region += [Comparison(name, ">=", zero)] * (self.sign(integrand_of(part)) <= NONNEGATIVE)
             elif table := self._tables.get(part.func.__name__):
-                cells = (
-                    [cell for row in table.rows for cell in row if isinstance(cell, Fraction)]
-                    if part.func.__name__ == table.name
-                    else []
-                )
+                rows = table.rows if part.func.__name__ == table.name else ()
+                cells = [cell for row in rows for cell in row if isinstance(cell, Fraction)]
                 region.append(Comparison(name, ">=" if 0 in cells else ">", zero))
-                if cells and max(cells):
-                    region.append(Comparison(name, "<=", sp.Rational(max(cells))))
+                if largest := max(cells, default=0):
+                    region.append(Comparison(name, "<=", sp.Rational(largest)))
         return Signs(region).of(expression.xreplace(names))
 
     def is_bounded(self, expression: sp.Expr) -> bool:
@@ -90,9 +87,8 @@ class Bounds:
         """Tell whether it is bounded up to each age before the last."""
         node, shorter = self.exact(expression), copy(self)
         if self.last_age == sp.oo:
-            shorter.last_age = (
-                sp.S.One
-            )  # A finite range makes the age itself bounded; signs are still judged on all ages.
+            # A finite range makes the age itself bounded; signs are still judged on all ages.
+            shorter.last_age = sp.S.One
             shorter.sign = self.sign  # type: ignore[method-assign]
             return shorter.is_bounded(node)
         poles = [each for each in node.atoms(sp.Pow) if each.exp.is_negative and each.base.is_polynomial(AGE)]
@@ -153,7 +149,7 @@ class Bounds:
         )
 
     def _is_compact(self, node: sp.Expr) -> bool:
-        """Tell whether it is a continuous function of quantities that stay in a compact set, so that it has a least value."""
+        """Tell whether it is continuous in quantities that stay in a compact set, and so has a least value."""
         if (
             not node.has(*AGES)
             or isinstance(node, sp.Heaviside)

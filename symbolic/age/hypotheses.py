@@ -128,7 +128,7 @@ class Theorems:
                 for each in (shape, sp.S.One)
             ):
                 return None
-        return "Assumption 1, as mortality has a positive floor and each group's kernels lie between multiples of one function of a"
+        return "Assumption 1, as mortality has a floor and each group's kernels lie between multiples of one function"
 
     def _is_between(self, ratio: sp.Expr) -> bool:
         ratio = compact(sp.factor_terms(ratio))

@@ -137,7 +137,7 @@ class AgeSystem:
             except UnsupportedError:
                 continue
         extra = {name: field for name, field in self._split.fields.items() if name not in self.fields}
-        unknown = set()
+        unknown = set[sp.Symbol]()
         for name, field in extra.items():
             if not is_scalar(field) or field[0].inner.free_symbols & unknown:
                 unknown.add(name)
