@@ -149,7 +149,7 @@ def _bracket(label: str) -> tuple[Fraction, Fraction | None, bool] | None:
     """Read an age label as its lower edge, the upper number if it has one, and whether it is open."""
     if found := re.fullmatch(rf"(?:<|under|less than)\s*{_AGE}{_YEARS}", label, re.IGNORECASE):
         return Fraction(0), None, False
-    if not (found := _BRACKET.fullmatch(label)):
+    if not (found := _BRACKET.fullmatch(label.replace(",", "-") if label.startswith(("[", "(")) else label)):
         return None
     low, high = (None if text is None else Fraction(text.replace(",", ".")) for text in (found[2], found[4]))
     return low or Fraction(0), high, bool(found["above"] or found["open"] or "inf" in label.lower())
