@@ -311,7 +311,7 @@ def simulate(
     if out is not None:
         file_kind(out)
     run = epiproof.simulate(
-        model_from(model, infected, no_reduction),
+        model_from(model, infected, no_reduction, may_guess=True),
         until,
         assignments(set_, "--set"),
         initial=assignments(initial, "--initial"),

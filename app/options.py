@@ -11,7 +11,7 @@ from epiproof.symbolic.errors import InputError
 if TYPE_CHECKING:
     from epiproof.symbolic.model import Model
 
-ModelName = Annotated[str, Argument(metavar="MODEL", help="A model file, or the name of a built-in example.")]
+ModelName = Annotated[str, Argument(metavar="MODEL", help="A TOML or SBML file, or the name of a built-in example.")]
 Claims = Annotated[list[str] | None, Argument(metavar="[CLAIM]...", help='Such as "stable(endemic) if R0 > 1".')]
 Set = Annotated[list[str] | None, Option("--set", metavar="NAME=VALUE,...", help="Parameter values; can repeat.")]
 SolveFor = Annotated[str | None, Option(metavar="NAME", help="The parameter that a value of R0 determines.")]
@@ -24,10 +24,11 @@ Out = Annotated[Path | None, Option(metavar="FILE", help="Write the results to a
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a .png, .pdf or .svg file.")]
 
 
-def model_from(name: str, infected: str | None, no_reduction: bool) -> "Model":
-    from epiproof.symbolic.reader import load_model
+def model_from(name: str, infected: str | None, no_reduction: bool, *, may_guess: bool = False) -> "Model":
+    from epiproof.symbolic.reader import load
 
-    return load_model(name, infected=None if infected is None else listed([infected]), reduction=not no_reduction)
+    names = None if infected is None else listed([infected])
+    return load(name, names, reduction=not no_reduction, may_guess=may_guess)
 
 
 def listed(texts: list[str] | None) -> list[str]:

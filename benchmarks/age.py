@@ -7,6 +7,8 @@ from timing import medians, row, seconds
 
 import epiproof as ep
 
+CELLS = 5000
+
 
 def midpoint_r0(cells: int) -> float:
     """The example age_assortative by hand: its next-generation kernel at midpoints, and the eigenvalues."""
@@ -32,7 +34,11 @@ def main() -> None:
 
     exact = ours()
     # The error falls as the square of the step, which predicts the least size that rounds to six right digits.
-    cells = int(1.02 * 400 * (abs(midpoint_r0(400) - exact) / 5e-6) ** 0.5)
-    theirs = seconds(lambda: abs(midpoint_r0(cells) - exact) < 5e-6 or sys.exit("the midpoint rule misses six digits"))
+    needed = int(400 * (abs(midpoint_r0(400) - exact) / 5e-6) ** 0.5)
+    # That size takes gigabytes and a quarter of an hour or more, so a smaller one gives a lower bound on its time.
+    errors: list[float] = []
+    theirs = seconds(lambda: errors.append(abs(midpoint_r0(CELLS) - exact)))
     time = medians({"ours": ours}, rounds=5)["ours"]
-    row("R0, 10 digits", f"{time:.2f} s", f"midpoint rule, {cells} cells, {theirs:.0f} s", f"{theirs / time:.0f}×")
+    row("R0, 10 digits, enclosed", f"{time:.2f} s")
+    row(f"midpoint rule, {CELLS} of the {needed} cells for 6 digits", f"{theirs:.0f} s", f"error {errors[0]:.0e}")
+    row("ratio", f"more than {theirs / time:.0f}×" if errors[0] > 5e-6 else f"{theirs / time:.0f}×")

@@ -20,6 +20,8 @@ _FOLDS: dict[type, Callable[[arb, arb], arb]] = {
 _UNARY: dict[type, Callable[[arb], arb]] = {
     sp.exp: arb.exp,
     sp.log: arb.log,
+    sp.sin: arb.sin,
+    sp.cos: arb.cos,
     sp.Abs: operator.abs,
     sp.Heaviside: lambda ball: arb(1) if ball > 0 else arb(0) if ball < 0 else arb(0.5, 0.5),
 }

@@ -52,9 +52,24 @@ def _solved(system: System, rates: list[sp.Expr], parameters: Point) -> Solution
             found = positive_roots([*rates, definition], [*names, _FORCE], parameters, most_coupled=1)
             if not found.gap:
                 break
+        if found.gap:
+            found = _with_totals(system, names, parameters) or found
         if not found.gap:
             return found
     return positive_roots(rates, names, parameters)
+
+
+def _with_totals(system: System, names: list[str], parameters: Point) -> Solutions | None:
+    """Given the sizes of its populations, a model's equations are often linear in each compartment."""
+    states = set(map(sp.Symbol, system.compartments))
+    sums = {each for rate in system.model.equations.values() for each in rate.atoms(sp.Add) if set(each.args) <= states}
+    if not sums:
+        return None
+    # Each is positive where the compartments are, so it can be an unknown like them.
+    totals = {each: sp.Symbol(f"_total{index}") for index, each in enumerate(sorted(sums, key=sp.default_sort_key))}
+    rates = [with_rationals(rate.xreplace(totals), parameters) for rate in system.equilibrium_equations]
+    definitions = [each - symbol for each, symbol in totals.items()]
+    return positive_roots([*rates, *definitions], [*names, *map(str, totals.values())], parameters, most_coupled=2)
 
 
 def with_rationals(expression: sp.Expr, point: Point) -> sp.Expr:

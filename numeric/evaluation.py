@@ -45,6 +45,9 @@ class Point:
             return _power(*arguments)
         if isinstance(node, sp.exp):
             return arguments[0].map(arb.exp) if arguments[0] else _ONE
+        if isinstance(node, sp.sin | sp.cos):
+            is_sine = isinstance(node, sp.sin)
+            return arguments[0].map(arb.sin if is_sine else arb.cos) if arguments[0] else rational(int(not is_sine))
         if isinstance(node, sp.log):
             if _sure_sign(arguments[0]) != 1:
                 raise Undefined("the logarithm of a number that is not positive")

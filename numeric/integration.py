@@ -1,6 +1,6 @@
 """Numeric right-hand sides handed to SciPy's solvers. Each function returns the compartments and `lets` in time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,8 +8,10 @@ import sympy as sp
 
 from epiproof.numeric.age.characteristics import Floats, Table, compiled
 from epiproof.numeric.delay.steps import Past, solve
+from epiproof.numeric.events import Jumps
 from epiproof.symbolic.delays import delay_of, lagged_values
 from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.events import Event
 from epiproof.symbolic.names import TIME
 
 
@@ -21,13 +23,13 @@ def _checked(slopes: list[Any], time: float) -> Floats:
 
 
 def without_delays(
-    rates: Table, lets: Table, start: Floats, times: Floats, rtol: float, atol: Floats
+    rates: Table, lets: Table, events: Sequence[Event], start: Floats, times: Floats, rtol: float, atol: Floats
 ) -> dict[str, Floats]:
     from scipy.integrate import solve_ivp
 
     arguments, symbols = [TIME.name, *rates], list(map(sp.Symbol, rates))
     slope = compiled(arguments, list(rates.values()))
-    jacobian = compiled(arguments, [rate.diff(symbol) for rate in rates.values() for symbol in symbols])
+    jacobian = compiled(arguments, [_between_jumps(rate, symbol) for rate in rates.values() for symbol in symbols])
 
     def derivative(time: float, point: Floats) -> Floats:
         return _checked(slope(time, *point), time)
@@ -35,13 +37,21 @@ def without_delays(
     def slopes(time: float, point: Floats) -> Floats:
         return np.nan_to_num(np.reshape(jacobian(time, *point), (len(rates), len(rates))))
 
-    run: Callable[..., Any] = solve_ivp
-    for method in ("LSODA", "Radau"):
-        result = run(derivative, (0, times[-1]), start, method, times, rtol=rtol, atol=atol, jac=slopes)
-        if result.success:
-            outputs = compiled(arguments, [*symbols, *lets.values()])(times, *result.y)
-            return dict(zip((*rates, *lets), outputs, strict=True))
-    raise UnsupportedError(f"the solver failed, as it does where a solution blows up: {result.message}")
+    def piece(first: float, last: float, state: Floats, stops: list[Any]) -> Any:
+        run: Callable[..., Any] = solve_ivp
+        options = {"rtol": rtol, "atol": atol, "jac": slopes, "events": stops or None, "dense_output": True}
+        for method in ("LSODA", "Radau"):
+            if (result := run(derivative, (first, last), state, method, **options)).success:
+                return result
+        raise UnsupportedError(f"the solver failed, as it does where a solution blows up: {result.message}")
+
+    outputs = compiled(arguments, [*symbols, *lets.values()])(times, *Jumps(rates, events).path(piece, start, times))
+    return {name: np.broadcast_to(each, times.shape) for name, each in zip((*rates, *lets), outputs, strict=True)}
+
+
+def _between_jumps(rate: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    held = {jump: sp.Dummy() for jump in rate.atoms(sp.Heaviside, sp.floor)}
+    return rate.xreplace(held).diff(symbol).xreplace({dummy: jump for jump, dummy in held.items()})
 
 
 def with_delays(

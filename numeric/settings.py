@@ -12,11 +12,13 @@ from epiproof.numeric.reals import Real, Unclear, Undefined
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import InputError, UnsupportedError, unknown_name
+from epiproof.symbolic.limits import check_exponents
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import by_symbol, canonical
 from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational
+from epiproof.symbolic.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational, to_rational
 from epiproof.symbolic.spectral import defining_equations
+from epiproof.symbolic.system import initial_value
 
 Values = Mapping[Any, object]
 """Names to numbers: strings in model syntax, integers, fractions, or floats, read as the decimals that print them."""
@@ -62,6 +64,7 @@ def settle(
             raise InputError(f"{name} is both set and varied")
     fixed = {name: value for name, value in (derivation.model.values | given).items() if name not in varied}
     needed = [name for name in derivation.parameters if name in {*derivation.needed_parameters, *also_needed}]
+    fixed |= initial_totals(derivation, fixed, [*varied, solve_for])
     missing = [name for name in needed if name not in (*fixed, *varied)]
     if not missing and solve_for is None and "R0" not in (*given, *varied) and derivation.has_r0:
         fixed.pop("R0", None)  # The caller has given the parameter that the file's R0 stood in for.
@@ -74,6 +77,16 @@ def settle(
         raise InputError(f"solving for {solve_for} needs a value of R0")
     require_values([name for name in missing if name != solved])
     return Settings(fixed, solved)
+
+
+def initial_totals(derivation: Derivation, fixed: dict[str, sp.Expr], taken: Collection[object]) -> dict[str, sp.Expr]:
+    """Return the value that `[initial]` gives each conserved total which has no other."""
+    return {
+        size.name: value
+        for total, size in (() if derivation.is_pde else derivation.system.conserved)
+        if size.is_Symbol and size.name not in (*fixed, *taken)
+        if (value := initial_value(total, derivation.ode, fixed))
+    }
 
 
 def require_values(missing: list[str]) -> None:
@@ -209,6 +222,8 @@ def truth(comparison: Comparison, point: Point) -> bool | None:
 
 
 def check_admissible(derivation: Derivation, point: Point) -> None:
+    exact = {name: to_rational(value) for name, real in point.values.items() if (value := real.rational) is not None}
+    check_exponents(list(derivation.model.equations.values()), by_symbol(exact))
     for each in violated(derivation, point):
         shown = ", ".join(f"{name} = {point.values[name].text(12)}" for name in sorted(each.names))
         is_default = each in derivation.model.region and each not in derivation.model.assumptions

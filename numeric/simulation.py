@@ -89,7 +89,10 @@ def simulate(
     """
     if model.has_delays:
         delays_of(model)
-    end, derivation = _positive(until, "until"), derive(model)
+    end, derivation = _positive(until, "until"), derive(model.analysed)
+    for event in model.events:
+        if event.omitted or model.has_delays:
+            raise UnsupportedError(f"an event cannot be simulated: {event.omitted or 'the model has delays'}")
     if not 2 <= points <= MAX_POINTS:
         raise InputError(f"points must be from 2 to the limit of {MAX_POINTS}")
     if age_step is not None:
@@ -101,23 +104,28 @@ def simulate(
     if derivation.is_pde:
         return _by_lines(derivation, np.linspace(0, end, points), values, solve_for, initial, last_age)
     ode = derivation.ode
-    start, notes = _initial_state(derivation, initial)
     source = ode if derivation.reduction else model
-    numbers = _numbers(derivation, values, solve_for, [*source.equations.values(), *start.values()])
-    rates = {name: rate.xreplace(numbers) for name, rate in source.equations.items()}
+    start, notes = _initial_state(derivation, source, initial)
+    used = [*source.equations.values(), *start.values(), *(x for event in model.events for x in event.expressions)]
+    numbers = _numbers(derivation, values, solve_for, used)
+    start = {name: value.xreplace(numbers) for name, value in start.items()}
+    jumping = dict.fromkeys((name for each in model.events for name in each.changes if name not in start), sp.S.Zero)
+    start |= {name: numbers.pop(sp.Symbol(name)) for name in jumping}
+    events = [each.with_values(numbers) for each in model.events]
+    rates = {name: rate.xreplace(numbers) for name, rate in source.equations.items()} | jumping
     lets = {name: value.xreplace(numbers) for name, value in source.let.items()}
     lets = {name: value for name, value in lets.items() if value.free_symbols and names_in([value]) <= {*rates, "t"}}
-    history = [start[name].xreplace(numbers) for name in rates]
+    history = [start[name] for name in rates]
     state = np.array([_number(value.xreplace({TIME: 0}), name) for name, value in zip(rates, history, strict=True)])
     times, runs = np.linspace(0, end, points), []
     for tolerance in (1e-9, 1e-12):
         # Epidemics rebound from very deep troughs, so the infected are followed to a relative accuracy however few.
         floor = tolerance * (np.abs(state).max() or 1.0) * np.where(np.isin(list(rates), ode.infected), 1e-120, 1e-6)
         with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            if lagged_values(rates.values(), ode.compartments):
+            if lagged_values(rates.values(), source.compartments):
                 runs.append(with_delays(rates, lets, history, times, tolerance, floor))
             else:
-                runs.append(without_delays(rates, lets, state, times, tolerance, floor))
+                runs.append(without_delays(rates, lets, events, state, times, tolerance, floor))
     return Trajectory(times, runs[1], _agreed(*runs), notes)
 
 
@@ -172,14 +180,18 @@ def _given_initial(initial: Values | None, allowed: Iterable[str], scope: Scope)
     return given
 
 
-def _initial_state(derivation: Derivation, initial: Values | None) -> tuple[dict[str, sp.Expr], list[str]]:
+def _initial_state(
+    derivation: Derivation, source: Model, initial: Values | None
+) -> tuple[dict[str, sp.Expr], list[str]]:
     ode, reduction = derivation.ode, derivation.reduction
     profiles = reduction.pde.initial if reduction else {}
-    start = {} if reduction else dict(ode.initial)
+    start = {} if reduction else dict.fromkeys(source.counters, sp.S.Zero) | source.initial
     for moment in reduction.moments if reduction else ():
         if moment.compartment in profiles:
             start[moment.name] = sp.Integral(moment.weight * profiles[moment.compartment], (AGE, 0, sp.oo))
-    start |= _given_initial(initial, ode.compartments, Scope(names=[*derivation.model.parameters, TIME.name]))
+    start |= _given_initial(
+        initial, source.compartments, Scope([*derivation.model.parameters, TIME.name], has_time=True)
+    )
     missing = [name for name in ode.compartments if name not in start]
     if not missing:
         return start, []

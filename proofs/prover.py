@@ -7,7 +7,14 @@ from functools import partial
 
 import sympy as sp
 
-from epiproof.numeric.settings import Values, check_admissible, constant_point, read_values, settable_names
+from epiproof.numeric.settings import (
+    Values,
+    check_admissible,
+    constant_point,
+    initial_totals,
+    read_values,
+    settable_names,
+)
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, limited_map
 from epiproof.proofs.abstraction import prove_abstractly
 from epiproof.proofs.decision import ADVICE, Decision
@@ -40,8 +47,11 @@ def prove(
     >>> [each.verdict.value for each in prove(load_model("kuniya"), "Delta > 0", "Delta > 1")]
     ['proved', 'refuted']
     """
-    derivation = derive(model)
     try:
+        if model.time_dependence:
+            advice = "eval and grid take the rates at t = 0, and " * (model.age is None) + "simulate follows them"
+            raise UnsupportedError(f"{model.time_dependence}, and claims are about autonomous equations; {advice}")
+        derivation = derive(model)
         texts = claims or model.claims or standard_claims(derivation)
         parsed = [derivation.read_claim(text) for text in texts]
     except UnsupportedError as error:
@@ -50,7 +60,8 @@ def prove(
     allowed = settable_names(derivation)
     freed = read_values({} if solve_for is None else {solve_for: 1}, allowed)
     defaults = {name: value for name, value in model.values.items() if use_values and name not in freed}
-    pins = _pins(derivation, defaults | read_values(values, allowed))
+    given = defaults | read_values(values, allowed)
+    pins = _pins(derivation, given | (initial_totals(derivation, given, [solve_for]) if use_values else {}))
     outcomes = limited_map(partial(_decide, model, pins), parsed, timeout, memory_mb)
     return [
         _undecided(claim, pins, f"{outcome.reason}; raise it, or {ADVICE}")

@@ -9,8 +9,9 @@ from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.delays import shift
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.infections import drained_into
 from epiproof.symbolic.matrices import characteristic_coefficients, irreducible_blocks, stability_conditions, submatrix
-from epiproof.symbolic.names import by_symbol, names_in, unused_name
+from epiproof.symbolic.names import TIME, by_symbol, names_in, unused_name
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_rational, variables_of
 from epiproof.symbolic.signs import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, PolynomialSigns
@@ -159,6 +160,9 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
         naive = [each for each in equilibria_with(system, immune | fixed) if not each.unsolved]
         if naive:
             candidates, remark = naive, "of a continuum of disease-free states, the fully susceptible one is used"
+        elif pooled := _from_initial_totals(system, immune | fixed):
+            candidates = pooled
+            remark = "of a continuum of disease-free states, the fully susceptible one with the initial totals is used"
     if len(candidates) > 1:
         stable = [each for each in candidates if not _repels(system, each, candidates)]
         if len(stable) == 1:
@@ -176,6 +180,19 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
         listed = "".join(f"\n    {each}" for each in candidates)
         raise UnsupportedError(f"pick the disease-free state in a [disease_free] section; the candidates are:{listed}")
     return candidates[0], remark
+
+
+def _from_initial_totals(system: System, fixed: dict[str, sp.Expr]) -> list[Equilibrium]:
+    """Give each compartment that is still free all who start in it, or in one that it drains into."""
+    whole, families = system.model.whole or system.model, equilibria_with(system, fixed)
+    free = max((each.unsolved for each in families if not each.equations), key=len, default=[])
+    sizes, taken = dict[str, sp.Expr](), set(free)
+    for name in free:
+        pool = [name, *(each for each in drained_into(whole, name) if each not in taken)]
+        if not set(pool) <= whole.initial.keys():
+            return []
+        sizes[name], taken = sp.Add(*(whole.initial[each] for each in pool)).xreplace({TIME: 0}), taken | set(pool)
+    return [each for each in equilibria_with(system, fixed | sizes) if not each.unsolved] if sizes else []
 
 
 def conditions_without_disease(system: System, disease_free: Equilibrium) -> list[Comparison]:

@@ -6,6 +6,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.limits import MAX_NESTING, PastLimit, check_size, substituted
 from epiproof.symbolic.names import AGE, TIME, unused_name
 
 
@@ -20,18 +21,30 @@ class Definitions:
     def expand(self, expression: sp.Expr, where: str) -> sp.Expr:
         """Return the expression over compartments and parameters alone."""
         used = [symbol for symbol in expression.atoms(sp.Symbol) if symbol.name in self._written]
-        expression = expression.xreplace({symbol: self._value(symbol.name) for symbol in sorted(used, key=str)})
-        expression = expression.replace(
-            lambda node: isinstance(node, AppliedUndef), lambda call: self._resolve(call, where)
-        )
+        try:
+            values = {symbol: self._value(symbol.name) for symbol in sorted(used, key=str)}
+            check_size(expression := substituted(expression, values))
+            if expression.has(AppliedUndef):
+                expression = expression.replace(
+                    lambda node: isinstance(node, AppliedUndef), lambda call: self._resolve(call, where)
+                )
+                check_size(expression)
+        except PastLimit as error:
+            raise InputError(f"{where}: with the [let] names put in, {error}") from None
+        except (ValueError, TypeError):
+            raise InputError(f"{where}: with the [let] names put in, this is not a real number") from None
         if expression.has(sp.zoo, sp.nan):
             raise InputError(f"{where}: division by zero, once the [let] names are put in")
+        if expression.has(sp.I):
+            raise InputError(f"{where}: with the [let] names put in, this is not a real number")
         return expression
 
     def _value(self, name: str) -> sp.Expr:
         if name in self._open:
             cycle = " -> ".join([*self._open[self._open.index(name) :], name])
             raise InputError(f"[let] has a cycle: {cycle}")
+        if len(self._open) > MAX_NESTING:
+            raise PastLimit("nesting", MAX_NESTING)
         if name not in self._expanded:
             self._open.append(name)
             self._expanded[name] = self.expand(self._written[name], f"[let] {name}")

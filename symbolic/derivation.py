@@ -303,9 +303,18 @@ class Derivation:
         return age_reproduction(self.reduction, self.disease_free)
 
 
-@lru_cache(maxsize=16)
 def derive(model: Model) -> Derivation:
-    """Return the model's derivation. Its parts are computed when first read, and shared by later calls."""
+    """Return the model's derivation. Its parts are computed when first read, and shared by later calls.
+
+    A model with events or rates that vary is taken as it stands at t = 0, with a warning.
+    """
+    if model.age is None and model.time_dependence:
+        warnings.warn(f"{model.time_dependence}; these results are for the rates at t = 0", ModelWarning, stacklevel=1)
+    return _derivation(model.analysed)
+
+
+@lru_cache(maxsize=16)
+def _derivation(model: Model) -> Derivation:
     derivation = Derivation(model)
     if model.age is None:
         return derivation

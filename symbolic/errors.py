@@ -1,7 +1,8 @@
 """The one exception family, and the wording that its messages share."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class EpiproofError(Exception):
@@ -18,6 +19,15 @@ class UnsupportedError(EpiproofError):
 
 class ModelWarning(UserWarning):
     """The input is accepted, but may not mean what its author meant."""
+
+
+@contextmanager
+def within(where: object) -> Iterator[None]:
+    """Put the place in front of any error's message."""
+    try:
+        yield
+    except EpiproofError as error:
+        raise (UnsupportedError if isinstance(error, UnsupportedError) else InputError)(f"{where}: {error}") from None
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
@@ -13,8 +14,11 @@ from sympy.core.function import UndefinedFunction
 from epiproof.symbolic.claims import Comparison, parse_conditions
 from epiproof.symbolic.definitions import Definitions
 from epiproof.symbolic.errors import InputError, ModelWarning, nearest, unknown_name
+from epiproof.symbolic.events import Event, at_time_zero, check_forcing
+from epiproof.symbolic.limits import MAX_COMPARTMENTS, MAX_NAMES, PastLimit, substituted
 from epiproof.symbolic.names import AGE, GREEK, TIME, by_symbol, canonical, names_in
 from epiproof.symbolic.parser import Scope, parse
+from epiproof.symbolic.signs import Signs
 from epiproof.symbolic.tables import read_table
 
 Table = Mapping[Any, object]
@@ -40,6 +44,9 @@ class Model:
     ('beta', 'gamma')
     """
 
+    whole: "Model | None" = None
+    """For an `analysed` model, the one that it was taken from."""
+
     def __init__(
         self,
         equations: Table,
@@ -57,6 +64,8 @@ class Model:
         age: Table | None = None,
         boundary: Table | None = None,
         tables: Table | None = None,
+        events: Sequence[Table] = (),
+        counters: Sequence[object] = (),
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"name: expected a string, got {name!r}")
@@ -64,8 +73,11 @@ class Model:
         right_sides, definitions = _keyed("equations", equations), _keyed("let", let)
         if not right_sides:
             raise InputError("[equations] is empty: give each compartment's rate of change")
+        if len(right_sides) > MAX_COMPARTMENTS:
+            raise PastLimit("the model", MAX_COMPARTMENTS, "compartments")
         self.compartments = tuple(right_sides)
-        self.infected = self._compartment_list(infected)
+        self.infected = self._compartment_list("infected", infected)
+        self.counters = self._compartment_list("counters", counters)
         last_age, self.functions = _last_age(age, boundary), tuple(map(canonical, _listed("functions", functions)))
         if tables and age is None:
             raise InputError("[tables] holds functions of age, so it needs an [age] section")
@@ -75,7 +87,7 @@ class Model:
 
         callable_names = [*right_sides, *self.functions, *definitions, *(key for key in arities if arities[key] == 1)]
         of_two_ages = [*(key for key in arities if arities[key] == 2), *(self.functions if age else ())]
-        scope = Scope(None, callable_names, of_two_ages, last_age)
+        scope = Scope(None, callable_names, of_two_ages, last_age, has_time=age is None)
         self.written = _parsed("equations", right_sides, scope) | _parsed("let", definitions, scope)
         expander = Definitions({key: self.written[key] for key in definitions}, self.compartments, age is not None)
         self.let = {key: expander.expand(sp.Symbol(key), f"[let] {key}") for key in definitions}
@@ -94,9 +106,14 @@ class Model:
             if not isinstance(may_reduce, bool):
                 raise InputError(f"[age] reduction: expected true or false, got {may_reduce!r}")
             self.age = AgeStructure(last_age, expanded("boundary", boundary, self.compartments), may_reduce)
+        if not isinstance(events, list | tuple):
+            raise InputError("events: write each one under its own [[events]] line")
+        self.events = tuple(_event(f"[[events]] {n}", each, scope, expander) for n, each in enumerate(events, 1))
         self._check_sections()
 
         self.parameters = self._find_parameters()
+        if len(self.parameters) > MAX_NAMES:
+            raise PastLimit("the model", MAX_NAMES, "parameters")
         for key in sorted(arities.keys() & set(self.parameters)):
             raise InputError(
                 f"{key} is a table: call it at an age, as in {key}({'a, x' if arities[key] == 2 else 'a'})"
@@ -132,14 +149,47 @@ class Model:
             rate.has(*map(sp.Function, self.compartments)) for rate in self.equations.values()
         )
 
+    @property
+    def time_dependence(self) -> str | None:
+        """Why the equations are not autonomous, if they are not."""
+        if self.events:
+            return "the model has events"
+        past = list(map(sp.Function, self.compartments))
+        for name, rate in self.equations.items():
+            if name not in self.counters and rate.xreplace({call: sp.Dummy() for call in rate.atoms(*past)}).has(TIME):
+                return f"the equation of {name} depends on the time t"
+        return None
+
+    @cached_property
+    def analysed(self) -> "Model":
+        """The model that every analysis but a simulation is of: without counters, and as it stands at t = 0."""
+        if self.age is not None or not (self.counters or self.time_dependence):
+            return self
+        model, signs = copy(self), Signs(self.region)
+        dropped = {*self.counters, *(name for name, value in self.let.items() if self._mentions(value, self.counters))}
+        for section in ("written", "let", "equations", "new_infections"):
+            kept = {key: value for key, value in getattr(self, section).items() if key not in dropped}
+            setattr(model, section, {key: at_time_zero(value, self.compartments, signs) for key, value in kept.items()})
+        model.compartments, model.counters, model.events, model.whole = tuple(model.equations), (), (), self
+        return model
+
+    def __getstate__(self) -> dict[str, object]:
+        """A copy is about to be changed, so it must not keep what was cached."""
+        return {key: value for key, value in vars(self).items() if key != "analysed"}
+
+    def _mentions(self, expression: sp.Expr, names: Collection[str]) -> bool:
+        return bool(expression.has(*map(sp.Symbol, names), *map(sp.Function, names)))
+
     def with_values(self, values: dict[str, sp.Expr]) -> "Model":
         """Return a copy in which these parameters are replaced by their values."""
         point = by_symbol(values)
 
         def put_in(table: dict[str, sp.Expr]) -> dict[str, sp.Expr]:
-            return {key: value.xreplace(point) for key, value in table.items()}
+            return {key: substituted(value, point) for key, value in table.items()}
 
         model = copy(self)
+        model.values = {name: value for name, value in self.values.items() if name not in values}
+        model.whole = self.whole and self.whole.with_values(values)
         for section in ("written", "let", "equations", "new_infections", "disease_free", "initial"):
             setattr(model, section, put_in(getattr(self, section)))
         if self.age is not None:
@@ -171,11 +221,20 @@ class Model:
                 message = f"{name!r} appears once and is taken as a parameter; did you mean {near!r}?"
                 warnings.warn(message, ModelWarning, stacklevel=2)
 
-    def _compartment_list(self, infected: Sequence[object]) -> tuple[str, ...]:
-        chosen = _keyed("infected", dict.fromkeys(_listed("infected", infected)), self.compartments)
+    def _compartment_list(self, key: str, names: Sequence[object]) -> tuple[str, ...]:
+        chosen = _keyed(key, dict.fromkeys(_listed(key, names)), self.compartments)
         return tuple(name for name in self.compartments if name in chosen)
 
     def _check_sections(self) -> None:
+        check_forcing(self.equations | self.let, self.compartments)
+        if self.age is not None and (self.events or self.counters):
+            raise InputError("an age-structured model cannot have events or counters")
+        for name in self.counters:
+            users = [key for key, rate in self.equations.items() if self._mentions(rate, [name])]
+            if name in self.infected or set(users) - set(self.counters) or self.counters == self.compartments:
+                raise InputError(f"counters: {name} is infected, or the other equations need it")
+        for key in {key for event in self.events for key in event.changes} & {*self.let, TIME.name}:
+            raise InputError(f"[[events]] set: {key} is not a compartment or a parameter")
         for section, table in (("disease_free", self.disease_free), ("initial", self.initial)):
             for key, value in table.items():
                 if names_in([value]) & set(self.compartments):
@@ -193,6 +252,7 @@ class Model:
     def _find_parameters(self) -> tuple[str, ...]:
         expressions = [*self.equations.values(), *self.disease_free.values(), *self.initial.values()]
         expressions += [*self.age.boundary.values(), self.age.last_age] if self.age else []
+        expressions += [each for event in self.events for each in event.expressions]
         bound = {name.name for each in expressions for part in each.atoms(sp.Integral) for name in part.variables}
         free = names_in(expressions) - {*self.compartments, TIME.name, *([AGE.name] if self.age else [])}
         if free & bound:
@@ -228,10 +288,12 @@ def _keyed(
 ) -> dict[str, object]:
     if not isinstance(table, Mapping | None):
         raise InputError(f"{section}: expected a table of name = value lines, got {table!r}")
-    where = section if section == "infected" else f"[{section}]"
+    where = section if section in ("infected", "counters") or section.startswith("[") else f"[{section}]"
+    if len(table or ()) > MAX_NAMES:
+        raise PastLimit(where, MAX_NAMES, "names")
     keyed: dict[str, object] = {}
     for key, value in (table or {}).items():
-        if isinstance(value, list) and key in ("infected", "assume", "claims", "functions"):
+        if isinstance(value, list) and key in ("infected", "assume", "claims", "functions", "counters"):
             raise InputError(f"{where} {key}: move this line above the first [section] of the file")
         try:
             name = canonical(key)
@@ -247,6 +309,21 @@ def _keyed(
 
 def _parsed(section: str, table: dict[str, object], scope: Scope) -> dict[str, sp.Expr]:
     return {key: parse(value, f"[{section}] {key}", scope) for key, value in table.items()}
+
+
+def _event(where: str, table: Table, scope: Scope, expander: Definitions) -> Event:
+    options = _keyed(where, table, ("when", "set", "omitted"), kind="key")
+    if "omitted" in options:
+        return Event((), {}, str(options["omitted"]))
+    when, changes = options.get("when"), options.get("set")
+    if not isinstance(when, str) or not isinstance(changes, Mapping):
+        raise InputError(f'{where}: an event needs when = "t > 4", say, and set = {{ beta = "beta/2" }}')
+    conditions = (
+        Comparison(expander.expand(each.left, where), each.relation, expander.expand(each.right, where))
+        for each in parse_conditions(when, scope, f"{where} when")
+    )
+    parsed = {key: parse(value, f"{where} {key}", scope) for key, value in _keyed(where, changes).items()}
+    return Event(tuple(conditions), {key: expander.expand(value, where) for key, value in parsed.items()})
 
 
 def _last_age(age: Table | None, boundary: Table | None) -> sp.Expr | None:

@@ -12,11 +12,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epiproof.symbolic.errors import InputError, nearest, unknown_name
+from epiproof.symbolic.limits import MAX_DIGITS, MAX_LENGTH, MAX_NESTING, PastLimit, built, check_size
 from epiproof.symbolic.names import canonical, plain_signs
-
-MAX_NESTING = 100
-MAX_EXPONENT = 1000
-MAX_DIGITS = 4000
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "exp": sp.exp,
@@ -25,6 +22,7 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "min": sp.Min,
     "max": sp.Max,
 }
+_OF_TIME = {"sin": sp.sin, "cos": sp.cos, "floor": sp.floor}
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|(?P<sign>\*\*|[<>=!]=|\S)"
 )
@@ -49,12 +47,21 @@ class Scope:
     """Names that take two ages."""
     last_age: sp.Expr | None = None
     """The upper limit of `integral(f, x)`; None outside age models."""
+    has_time: bool = False
+    """Whether the functions for rates that vary in time are allowed."""
+
+    @property
+    def functions(self) -> dict[str, Callable[..., sp.Expr]]:
+        may_jump = self.has_time or self.last_age is not None
+        return FUNCTIONS | ({"step": step} if may_jump else {}) | (_OF_TIME if self.has_time else {})
 
 
 class Parser:
     """A cursor over the tokens of one text. `where` prefixes every error."""
 
     def __init__(self, text: str, where: str, scope: Scope) -> None:
+        if len(text) > MAX_LENGTH:
+            raise InputError(f"{where}: {PastLimit('the expression', MAX_LENGTH, 'characters')}")
         self.text, self.where, self.scope = plain_signs(text), where, scope
         self.tokens = [Token(str(found.lastgroup), found[0], found.start()) for found in _TOKEN.finditer(self.text)]
         self.tokens.append(Token("end", "", len(self.text.rstrip())))
@@ -101,7 +108,18 @@ class Parser:
         terms = [self._product()]
         while self.peek().text in ("+", "-"):
             terms.append(self._product())
-        return sp.Add(*terms)
+        return self._built(sp.Add, terms, self.peek())
+
+    def _built(self, function: Callable[..., sp.Expr], arguments: list[sp.Expr], token: Token) -> sp.Expr:
+        try:
+            value = built(function, arguments)
+            if self.depth == 0 and function is sp.Add:
+                check_size(value)
+        except PastLimit as error:
+            self.fail(str(error), token)
+        except (ValueError, TypeError):  # SymPy finds that it cannot order the arguments of min or max.
+            self.fail("this is not a real number", token)
+        return value
 
     def _product(self) -> sp.Expr:
         factors = self._signed()
@@ -112,7 +130,7 @@ class Parser:
                 self.fail("division by zero", operator)
             factors += following if operator.text == "*" else [1 / factor for factor in following]
         # One call keeps -(mu + gamma)*I as written; multiplying in pairs would distribute the sign.
-        return sp.Mul(*factors)
+        return self._built(sp.Mul, factors, self.peek())
 
     def _signed(self) -> list[sp.Expr]:
         sign = 1
@@ -127,19 +145,9 @@ class Parser:
         value, operator = self._atom(), self.peek()
         if self.accept("^", "**"):
             exponent = sp.Mul(*self._signed())
-            if exponent.is_Rational:
-                self._check_size(value, exponent, operator)
-            value = self._real(value**exponent, operator)
+            value = self._real(self._built(sp.Pow, [value, exponent], operator), operator)
         self.depth -= 1
         return value
-
-    def _check_size(self, base: sp.Expr, exponent: sp.Rational, operator: Token) -> None:
-        inner = max((abs(power.exp) for power in base.atoms(sp.Pow) if power.exp.is_Rational), default=1)
-        if abs(exponent) * inner > MAX_EXPONENT:
-            self.fail(f"the exponent is past the limit of {MAX_EXPONENT}", operator)
-        bits = max((max(abs(number.p), number.q).bit_length() for number in base.atoms(sp.Rational)), default=0)
-        if (bits - 1) * abs(exponent) > 3 * MAX_DIGITS:
-            self.fail(f"the number is past the limit of {MAX_DIGITS} digits", operator)
 
     def _real(self, value: sp.Expr, token: Token) -> sp.Expr:
         if value.has(sp.zoo, sp.nan):
@@ -174,7 +182,7 @@ class Parser:
 
     def _call(self, name: str, token: Token) -> sp.Expr:
         own = [*self.scope.callable_names, *self.scope.matrix_names]
-        known = [*FUNCTIONS, "integral", *own, *["step"] * (self.scope.last_age is not None)]
+        known = [*self.scope.functions, "integral", *own]
         if name not in known:
             near = "log" if name == "ln" else nearest(name, known, cutoff=0.65)
             hint = f"did you mean {near!r}? " if near else ""
@@ -191,9 +199,8 @@ class Parser:
                 self.fail(f"{name} takes two ages, as in {name}(a, x)", token)
         elif (len(arguments) > 1) != (name in ("min", "max")):
             self.fail(f"{name} takes {'one argument' if len(arguments) > 1 else 'two or more arguments'}", token)
-        if name == "step" and name not in own:
-            return step(arguments[0])
-        return self._real((FUNCTIONS.get(name) or sp.Function(name))(*arguments), token)
+        function = sp.Function(name) if name in own and name not in FUNCTIONS else self.scope.functions[name]
+        return self._real(self._built(function, arguments, token), token)
 
     def _integral(self, arguments: list[sp.Expr], token: Token) -> sp.Expr:
         if self.scope.last_age is None:
@@ -236,7 +243,13 @@ def parse(source: object, where: str = "expression", scope: Scope | None = None)
 
 def _adopt(expression: sp.Expr, where: str, scope: Scope) -> sp.Expr:
     """Strip a caller's expression of floats and of assumptions, which only `assume` may state."""
-    allowed = (sp.exp, sp.log, AppliedUndef, *[sp.Heaviside] * (scope.last_age is not None))
+    allowed = (
+        sp.exp,
+        sp.log,
+        AppliedUndef,
+        *[sp.Heaviside] * ("step" in scope.functions),
+        *(_OF_TIME.values() if scope.has_time else ()),
+    )
     own = [*scope.callable_names, *scope.matrix_names]
     for call in expression.atoms(sp.Function):
         name = call.func.__name__

@@ -1,6 +1,7 @@
 """SymPy to model syntax, which the parser reads back."""
 
 from collections.abc import Sequence
+from decimal import Context, Decimal, Inexact, localcontext
 
 import sympy as sp
 from sympy.printing.str import StrPrinter
@@ -52,3 +53,25 @@ def to_text(expression: sp.Expr) -> str:
     # Sorting the terms of a very long sum takes longer than deriving it.
     is_long = any(len(factor.as_base_exp()[0].args) > 1000 for factor in sp.Mul.make_args(expression))
     return str(_ModelSyntax({"order": "none"} if is_long else {}).doprint(expression)).replace("**", "^")
+
+
+class _WithDecimals(_ModelSyntax):
+    def _print_Rational(self, number: sp.Rational) -> str:
+        with localcontext(Context(prec=60)) as context:
+            decimal = Decimal(number.p) / number.q
+        return f"{number.p}/{number.q}" if context.flags[Inexact] else f"{decimal:g}"
+
+    def _print_Mul(self, product: sp.Expr) -> str:
+        number, rest = product.as_coeff_Mul()
+        if number.q == 1 or "/" in (text := self._print(number)):
+            return str(super()._print_Mul(product))
+        return f"{text}*{self.parenthesize(rest, 49)}"
+
+
+def to_decimal_text(expression: sp.Expr) -> str:
+    """Write an expression in model syntax, with decimals where they are exact.
+
+    >>> to_decimal_text(sp.Symbol("x") * 2 / 5 + sp.Rational(1, 3))
+    '0.4*x + 1/3'
+    """
+    return str(_WithDecimals().doprint(expression)).replace("**", "^")

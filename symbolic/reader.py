@@ -1,8 +1,12 @@
-"""Model files, and the built-in examples."""
+"""Model files, in TOML or SBML, and the built-in examples."""
 
 import os
+import re
 import tomllib
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from decimal import Decimal
 from glob import glob
 from importlib import resources
@@ -10,59 +14,151 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from epiproof.symbolic.errors import EpiproofError, InputError, nearest, unknown_name
+from epiproof.symbolic.errors import (
+    InputError,
+    ModelWarning,
+    nearest,
+    unknown_name,
+    within,
+)
+from epiproof.symbolic.infections import likely_infected
+from epiproof.symbolic.limits import MAX_DIGITS, MAX_NESTING, PastLimit
 from epiproof.symbolic.model import Model
+from epiproof.symbolic.sbml.document import is_xml, read_document
+from epiproof.symbolic.system import idle_counters
 from epiproof.symbolic.text import decode, read_bytes
 
 FORMAT = 1
 MAX_FILE_BYTES = 5_000_000
-_KEYS = ("name", "infected", "claims", "assume", "functions", "format")
-_SECTIONS = ("equations", "let", "values", "initial", "disease_free", "new_infections", "age", "boundary", "tables")
+MAX_SBML_BYTES = 20_000_000
+_KEYS = ("name", "infected", "claims", "assume", "functions", "counters", "format")
+_SECTIONS = (
+    *("equations", "let", "values", "initial", "disease_free", "new_infections"),
+    *("age", "boundary", "tables", "events"),
+)
 _EXAMPLES = resources.files("epiproof.symbolic") / "examples"
+
+
+@dataclass
+class ModelFile:
+    """What a file says, as the arguments of Model."""
+
+    content: dict[str, Any]
+    is_sbml: bool = False
+    notes: list[str] = field(default_factory=list)
+    labels: dict[str, str] = field(default_factory=dict)
+
+    def suggested_infected(self) -> list[str]:
+        return likely_infected(Model(**self.content | {"infected": [], "new_infections": None}))
+
+    def model(self, infected: Sequence[str] | None) -> Model:
+        """Complete the content, and build it."""
+        if infected is not None:
+            by_label = {label: name for name, label in self.labels.items() if name in self.content["equations"]}
+            is_list = not isinstance(infected, str)
+            names = (each if each in self.content["equations"] else by_label.get(each, each) for each in infected)
+            self.content["infected"] = list(names) if is_list and self.is_sbml else infected
+        if "infected" not in self.content:
+            raise InputError(self._lacks_infected())
+        model = Model(**self.content)
+        if self.is_sbml and (counters := idle_counters(model)):
+            self.content["counters"] = counters
+            model = Model(**self.content)
+        return model
+
+    def _lacks_infected(self) -> str:
+        guess = [] if "age" in self.content else self.suggested_infected()
+        if not self.is_sbml:
+            hint = f"perhaps infected = {guess}".replace("'", '"') if guess else "write infected = [] if none is"
+            return f"infected = [...] is missing above the first section; {hint}"
+        species = ", ".join(
+            name + (f" ({self.labels[name]})" if name in self.labels else "") for name in self.content["equations"]
+        )
+        hint = f"the equations suggest --infected {','.join(guess)}" if guess else "name them with --infected"
+        return f"SBML does not say which species are infected; {hint}\n    The species are {species}"
 
 
 def example_names() -> list[str]:
     return sorted(entry.name.removesuffix(".toml") for entry in _EXAMPLES.iterdir() if entry.name.endswith(".toml"))
 
 
+def example_text(name: str) -> str:
+    if name not in example_names():
+        raise InputError(unknown_name("example", name, example_names()))
+    return (_EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")
+
+
 def load_model(source: str | PathLike[str], *, infected: Sequence[str] | None = None, reduction: bool = True) -> Model:
-    """Read a model file, or the built-in example of that name. `infected` overrides the file's list.
+    """Read a TOML or SBML file, or the built-in example of that name. `infected` overrides the file's list.
 
     `reduction=False` treats an age-structured model as a PDE even if its moments close.
 
     >>> load_model("sir").compartments
     ('S', 'I', 'R')
     """
-    try:
-        content = _read_toml(decode(_read_bytes(source)))
-        if infected is not None:
-            content["infected"] = infected
+    return load(source, infected, reduction=reduction)
+
+
+def load(
+    source: str | PathLike[str], infected: Sequence[str] | None, *, reduction: bool = True, may_guess: bool = False
+) -> Model:
+    """With `may_guess`, an SBML file needs no list of the infected."""
+    with within(source):
+        file = read_model_file(source)
         if not reduction:
-            if not isinstance(content.get("age"), dict):
+            if not isinstance(file.content.get("age"), dict):
                 raise InputError("only an age-structured model has a reduction to switch off")
-            content["age"]["reduction"] = False
-        model = _build(content, Path(source))
-    except EpiproofError as error:
-        raise type(error)(f"{source}: {error}") from None
-    model.warn_of_slips()
+            file.content["age"]["reduction"] = False
+        model = file.model(file.suggested_infected() if infected is None and may_guess and file.is_sbml else infected)
+    for note in file.notes:
+        warnings.warn(note, ModelWarning, stacklevel=3)
+    if not file.is_sbml:
+        model.warn_of_slips()
     return model
+
+
+def read_model_file(source: str | PathLike[str]) -> ModelFile:
+    data = _read_bytes(source)
+    if is_xml(data):
+        document = read_document(data)
+        from epiproof.symbolic.sbml.network import Network
+
+        network = Network(document.getModel())
+        return ModelFile(network.sections(), True, network.notes, network.labels)
+    if len(data) > MAX_FILE_BYTES:
+        raise PastLimit("the file", MAX_FILE_BYTES, "bytes")
+    if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
+        raise InputError("this is an archive: unpack it, and name the model file in it")
+    return ModelFile(_checked(_read_toml(decode(data)), Path(source)))
 
 
 def _read_bytes(source: str | PathLike[str]) -> bytes:
     if not os.path.isfile(source) and str(source) in example_names():  # noqa: PTH113  It allows any name.
-        return (_EXAMPLES / f"{source}.toml").read_bytes()
+        return example_text(str(source)).encode()
     if not os.path.exists(source):  # noqa: PTH110
-        near = nearest(str(source), [*example_names(), *glob(str(Path(source).parent / "*.toml"))])  # noqa: PTH207
+        files = list[str]()
+        with suppress(ValueError):
+            files = glob(str(Path(source).parent / "*.*ml"))  # noqa: PTH207
+        near = nearest(str(source), [*example_names(), *files])
         hint = f"did you mean {near!r}?" if near else "`epiproof examples` lists them"
         raise InputError(f"no such file or built-in example; {hint}")
-    return read_bytes(Path(source), MAX_FILE_BYTES)
+    return read_bytes(Path(source), MAX_SBML_BYTES, f", or {MAX_FILE_BYTES} for TOML")
 
 
 def _read_toml(text: str) -> dict[str, Any]:
+    # Python takes quadratic time over a long whole number or a long dotted key.
+    if re.search(rf"(?<![0-9A-Fa-f_])[0-9A-Fa-f_]{{{MAX_DIGITS + 1}}}", text):
+        raise PastLimit("a number", MAX_DIGITS, "digits")
+    if re.search(rf"(?m)^[^=#\n.]*(?:\.[^=#\n.+*/]*){{{MAX_NESTING}}}", text):
+        raise PastLimit("nesting", MAX_NESTING)
     try:
         # Decimal keeps every digit of an unquoted number.
         content = tomllib.loads(text, parse_float=Decimal)
-    except (ValueError, RecursionError) as error:
+    except RecursionError:
+        raise PastLimit("nesting", MAX_NESTING) from None
+    except ArithmeticError:
+        raise PastLimit("a number", MAX_DIGITS, "digits") from None
+    except ValueError as error:
         raise InputError(
             f'not valid TOML: {error}. Expressions and Greek names go in straight quotes: "β" = "1/2"'
         ) from None
@@ -71,7 +167,7 @@ def _read_toml(text: str) -> dict[str, Any]:
     return content
 
 
-def _build(content: dict[str, Any], path: Path) -> Model:
+def _checked(content: dict[str, Any], path: Path) -> dict[str, Any]:
     version = content.pop("format", FORMAT)
     if version != FORMAT:
         raise InputError(f"format {version!r} is not known to this release, which reads format {FORMAT}")
@@ -83,6 +179,4 @@ def _build(content: dict[str, Any], path: Path) -> Model:
             table["file"] = path.parent / table["file"]
     if "equations" not in content:
         raise InputError("[equations] is missing")
-    if "infected" not in content:
-        raise InputError("infected = [...] is missing above the first section; write infected = [] if none is")
-    return Model(**{"name": path.stem, **content})
+    return {"name": path.stem, **content}

@@ -6,9 +6,11 @@ from functools import cached_property
 
 import sympy as sp
 from flint import fmpq_mat
+from sympy.core.function import AppliedUndef
 
 from epiproof.symbolic.delays import QuasiPolynomial, at_rest, characteristic_factors, delays_of, slope_with_shifts
 from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.events import require_continuous
 from epiproof.symbolic.infections import flow_terms
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import TIME, by_symbol, names_in, unused_name
@@ -102,9 +104,9 @@ def steady_model(model: Model) -> Model:
 
 def autonomous_system(model: Model) -> System:
     delays, steady = delays_of(model), steady_model(model)
-    for name, rate in steady.equations.items():
-        if rate.has(TIME):
-            raise UnsupportedError(f"the equation of {name} depends on the time t, so only simulate applies")
+    if steady.time_dependence:
+        raise UnsupportedError(f"{steady.time_dependence}, so only simulate applies")
+    require_continuous(steady.equations)
     parameters, conserved, removed = list(model.parameters), [], {}
     sums = _conserved_sums(model)
     for name, total in sums.items():
@@ -121,9 +123,17 @@ def _conserved_sums(model: Model) -> dict[str, sp.Expr]:
     """Return a basis of the conserved sums with constant weights, each under a compartment that only it holds."""
     # The last compartments that are not infected come first, and so are the ones removed.
     names = sorted(model.compartments, key=lambda name: name not in model.infected)[::-1]
-    ring = Ring(model.equations.values())
+    sums = _left_kernel(model.equations, names)
+    for total in sums.values():
+        if min(total.as_coefficients_dict().values()) < 0:
+            raise UnsupportedError(f"{total} is conserved and may have either sign: use it to remove a compartment")
+    return sums
+
+
+def _left_kernel(equations: dict[str, sp.Expr], names: list[str]) -> dict[str, sp.Expr]:
+    ring = Ring(equations.values())
     try:
-        rates = [ring.ratio(model.equations[name]) for name in names]
+        rates = [ring.ratio(equations[name]) for name in names]
     except ZeroDivisionError:
         raise InputError("an equation divides by an expression that is identically zero") from None
     denominator = rates[0].bottom
@@ -138,9 +148,6 @@ def _conserved_sums(model: Model) -> dict[str, sp.Expr]:
         if all(entry == 0 for entry in row[: len(monomials)]):
             weights = {name: weight for name, weight in zip(names, row[len(monomials) :], strict=True) if weight != 0}
             sums[next(iter(weights))] = sp.Add(*(to_rational(w) * sp.Symbol(name) for name, w in weights.items()))
-    for total in sums.values():
-        if min(total.as_coefficients_dict().values()) < 0:
-            raise UnsupportedError(f"{total} is conserved and may have either sign: use it to remove a compartment")
     return sums
 
 
@@ -153,9 +160,32 @@ def _size(total: sp.Expr, model: Model, parameters: list[str], *, is_only: bool)
     for name, value in model.let.items():
         if is_zero(value - total):
             return sp.Symbol(name)
-    if is_only and "N" in model.parameters and _normalises(sp.Symbol("N"), model):
+    at_first = initial_value(total - sp.Symbol("N"), model, model.values)
+    if is_only and "N" in model.parameters and not at_first and _normalises(sp.Symbol("N"), model):
         return sp.Symbol("N")
     return sp.Symbol(unused_name("N" if "N" not in model.names else "total", {*model.names, *parameters}))
+
+
+def initial_value(expression: sp.Expr, model: Model, values: dict[str, sp.Expr]) -> sp.Expr | None:
+    """Return the number that `[initial]` and these parameter values give an expression, if they give one."""
+    number = expression.xreplace(by_symbol(model.initial)).xreplace(by_symbol(values) | {TIME: sp.S.Zero})
+    return number if number.is_number and number.is_finite else None
+
+
+def idle_counters(model: Model) -> list[str]:
+    """Return the compartments that no equation depends on, and that no conserved total of the others needs."""
+    used = {node.name for rate in model.equations.values() for node in rate.atoms(sp.Symbol, AppliedUndef)}
+    rates, idle = steady_model(model).equations, list[str]()
+
+    def conserved(left_out: list[str]) -> set[str]:
+        kept = {name: rate for name, rate in rates.items() if name not in left_out}
+        return names_in(_left_kernel(kept, list(kept)).values()) & used
+
+    candidates = [name for name in reversed(model.compartments) if name not in (*used, *model.infected)]
+    whole = conserved([]) if candidates else set()
+    for name in candidates:
+        idle += [name] * (len(idle) + 1 < len(rates) and conserved([*idle, name]) == whole)
+    return idle[::-1]
 
 
 def _normalises(size: sp.Symbol, model: Model) -> bool:

@@ -6,14 +6,14 @@ from pathlib import Path
 from epiproof.symbolic.errors import InputError
 
 
-def read_bytes(path: Path, limit: int) -> bytes:
+def read_bytes(path: Path, limit: int, remark: str = "") -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read the file: {getattr(error, 'strerror', error)}") from None
     if len(data) > limit:
-        raise InputError(f"the file is past the limit of {limit} bytes")
+        raise InputError(f"the file is past the limit of {limit} bytes{remark}")
     return data
 
 

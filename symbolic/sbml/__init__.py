@@ -1,0 +1,1 @@
+"""SBML files, translated into what a model file holds."""
