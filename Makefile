@@ -9,7 +9,7 @@ papers: $(VENV)/installed
 	$(BIN)/epiproof papers
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from epiproof.proofs.identities import prove_identity
     from epiproof.proofs.prover import prove
     from epiproof.proofs.verification import verify
+    from epiproof.reports.report import report
     from epiproof.symbolic.derivation import derive
     from epiproof.symbolic.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
     from epiproof.symbolic.latex import latex
@@ -51,6 +52,7 @@ __all__ = [
     "plot",
     "prove",
     "prove_identity",
+    "report",
     "simulate",
     "switches",
     "verify",
@@ -68,6 +70,7 @@ _HOMES = {
     "proofs.identities": ["prove_identity"],
     "proofs.prover": ["prove"],
     "proofs.verification": ["verify"],
+    "reports.report": ["report"],
     "symbolic.derivation": ["derive"],
     "symbolic.errors": ["EpiproofError", "InputError", "ModelWarning", "UnsupportedError"],
     "symbolic.latex": ["latex"],

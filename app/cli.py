@@ -17,6 +17,7 @@ from epiproof import terminal
 from epiproof.options import (
     Claims,
     Digits,
+    Force,
     Infected,
     Json,
     Memory,
@@ -26,6 +27,7 @@ from epiproof.options import (
     Plot,
     Set,
     SolveFor,
+    TomlOut,
     assignments,
     listed,
     model_from,
@@ -34,7 +36,7 @@ from epiproof.symbolic.errors import EpiproofError, InputError, unknown_name
 
 if TYPE_CHECKING:
     from epiproof.numeric.checks import SpotCheck
-    from epiproof.numeric.grid.run import Grid
+    from epiproof.numeric.grid.results import Grid
     from epiproof.numeric.simulation import Trajectory
     from epiproof.numeric.switches import Switches
 
@@ -107,10 +109,11 @@ def derive(
 ) -> None:
     """Derive R0, equilibria and stability conditions."""
     from epiproof.numeric.settings import specialised
-    from epiproof.parts import derive_parts
+    from epiproof.parts import Form, derive_parts
 
     loaded = specialised(model_from(model, infected, no_reduction), assignments(set_, "--set"), solve_for)
-    derived = derive_parts(loaded, listed(only), with_latex=latex, timeout=timeout, memory_mb=memory)
+    form: Form = "json" if not latex else "both" if as_json else "latex"
+    derived = derive_parts(loaded, listed(only), form=form, timeout=timeout, memory_mb=memory)
     document = "\n\n".join(filter(None, derived.latex.values()))
     if as_json:
         missing = {"unavailable": derived.unavailable, "unfinished": derived.unfinished}
@@ -165,9 +168,14 @@ def prove(
 
 
 @app.command()
-def verify(file: Annotated[Path, Argument(metavar="FILE")], as_json: Json = False) -> None:
+def verify(
+    file: Annotated[Path, Argument(metavar="FILE")],
+    timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit.")] = 60,
+    memory: Memory = 4096,
+    as_json: Json = False,
+) -> None:
     """Recheck a certificate, and print what it says."""
-    checked = epiproof.verify(file)
+    checked = epiproof.verify(file, timeout=timeout, memory_mb=memory)
     if as_json:
         terminal.print_json({"valid": checked.valid, "reason": checked.reason, "statements": checked.statements})
     elif checked.valid:
@@ -187,6 +195,7 @@ def evaluate(
     plot: Plot = None,
     infected: Infected = None,
     no_reduction: NoReduction = False,
+    timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit for the endemic equilibria.")] = 60,
     as_json: Json = False,
 ) -> None:
     """Check one parameter point, to any precision."""
@@ -201,6 +210,7 @@ def evaluate(
         digits=digits,
         solve_for=solve_for,
         only=listed(only) or PARTS,
+        timeout=timeout,
     )
     if as_json:
         terminal.print_json(asdict(check))
@@ -220,6 +230,7 @@ def grid(
     plot: Plot = None,
     digits: Annotated[int | None, Option(help="Give every margin to this many digits.")] = None,
     jobs: Annotated[int | None, Option(help="Worker processes. Default: one for each core.")] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     infected: Infected = None,
     no_reduction: NoReduction = False,
     as_json: Json = False,
@@ -240,14 +251,15 @@ def grid(
             solve_for=solve_for,
             digits=digits,
             out=out,
-            cells=_PLOT_CELLS if plot else None,
+            cells=_PLOT_CELLS if plot else 0,
+            scheduler=scheduler,
             jobs=jobs,
             progress=progress,
         )
     if as_json:
         counts = {
             key: getattr(found, key)
-            for key in ("points", "holds", "fails", "undecided", "not_applicable", "settled_by", "certified")
+            for key in ("points", "holds", "fails", "undecided", "not_applicable", "settled_by", "certified", "resumed")
         }
         terminal.print_json(counts | {"claims": [asdict(each) for each in found.claims]})
     else:
@@ -328,6 +340,75 @@ def simulate(
     if out is not None:
         run.save(out)
     _draw(run, plot)
+
+
+@app.command()
+def report(
+    model: ModelName,
+    out: Annotated[Path, Option(metavar="FILE", help="A .tex or .html file.")],
+    claims: Claims = None,
+    set_: Set = None,
+    infected: Infected = None,
+    no_reduction: NoReduction = False,
+    timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit for each part, claim and figure.")] = 20,
+    memory: Memory = 4096,
+    as_json: Json = False,
+) -> None:
+    """Write the derivation, verdicts and figures to one file."""
+    loaded, values = model_from(model, infected, no_reduction), assignments(set_, "--set")
+    findings = epiproof.report(loaded, out, *claims or (), values=values, timeout=timeout, memory_mb=memory)
+    if as_json:
+        terminal.print_json({"out": str(out), "claims": [terminal.finding_as_json(each) for each in findings]})
+    else:
+        print("\n".join([*(f"{each.verdict.value}: {each.claim}" for each in findings), f"Written to {out}"]))
+
+
+@app.command()
+def convert(
+    file: Annotated[str, Argument(metavar="FILE", help="An SBML file.")],
+    out: TomlOut = None,
+    infected: Infected = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """Write an SBML model as a model file."""
+    from epiproof.symbolic.writer import converted
+
+    _hand_over(converted(file, None if infected is None else listed([infected])), out, force, as_json)
+
+
+@app.command()
+def examples(
+    name: Annotated[str | None, Argument(metavar="[NAME]", help="The one to print, or to copy with --out.")] = None,
+    out: TomlOut = None,
+    force: Force = False,
+    as_json: Json = False,
+) -> None:
+    """List the built-in models, or copy one out to edit."""
+    from epiproof.symbolic.catalogue import example_text, example_titles
+
+    if name is not None:
+        _hand_over(example_text(name), out, force, as_json)
+    elif out is not None:
+        raise InputError("--out needs the name of an example")
+    elif as_json:
+        terminal.print_json({"examples": [{"name": key, "title": text} for key, text in example_titles().items()]})
+    else:
+        print("\n".join(f"{key:24}{text}" for key, text in example_titles().items()))
+        print("\nTo copy one: epiproof examples NAME --out model.toml")
+
+
+def _hand_over(text: str, out: Path | None, force: bool, as_json: bool) -> None:
+    from epiproof.numeric.files import write_text
+
+    if out is not None and out.is_file() and not force and out.read_bytes() != text.encode():
+        raise InputError(f"{out} exists, and may hold edits: give another name, or --force")
+    if out is not None:
+        write_text(out, text)
+    if as_json:
+        terminal.print_json({"toml": text, "out": out and str(out)})
+    else:
+        print(text if out is None else f"Written to {out}\n", end="")
 
 
 def _check_plot(path: Path | None) -> None:

@@ -21,6 +21,8 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Digits = Annotated[int, Option(help="Significant digits, all of them right.")]
 Memory = Annotated[int, Option(metavar="MB", help="The memory cap.")]
 Out = Annotated[Path | None, Option(metavar="FILE", help="Write the results to a .csv or .npz file.")]
+TomlOut = Annotated[Path | None, Option("--out", metavar="FILE", help="Default: standard output.")]
+Force = Annotated[bool, Option("--force", help="Replace the file if it exists.")]
 Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a .png, .pdf or .svg file.")]
 
 

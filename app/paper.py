@@ -11,14 +11,15 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from epiproof import terminal, typesetting
+from epiproof import terminal
 from epiproof.numeric.files import write_text
 from epiproof.parts import parts_of
 from epiproof.proofs.findings import Finding, Verdict, certificate
 from epiproof.symbolic.derivation import derive
 from epiproof.symbolic.errors import InputError, unknown_name
-from epiproof.symbolic.latex import escape
+from epiproof.symbolic.latex import PREAMBLE, escape
 from epiproof.symbolic.model import Model
+from epiproof.symbolic.typesetting import passages
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,16 +33,6 @@ _BASES = {
     "computed": "seen at finitely many points, or to an estimated error.",
     "cited": "taken from the literature, and not checked here.",
 }
-_PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
-\usepackage[margin=1in]{geometry}
-\usepackage{amsmath,booktabs,graphicx,longtable}
-\allowdisplaybreaks
-\setlength{\parindent}{0pt}
-\setlength{\parskip}{4pt}
-\setlength{\emergencystretch}{3em}
-\author{}
-\date{}
-"""
 
 
 @dataclass(frozen=True)
@@ -91,7 +82,7 @@ class Paper:
 
     def equations(self, values: Mapping[str, sp.Expr], *, snippet: str | None = None) -> None:
         """Display `name = value` rows. With `snippet`, they go to a file of that name, for other documents to input."""
-        display = typesetting.named(values)
+        display = passages.named(values)
         if snippet is not None:
             self._snippets[f"{snippet}.tex"], display = display + "\n", f"\\input{{{snippet}}}"
         self._body[-1:] = ["\n".join([*self._body[-1:], display])]
@@ -102,7 +93,7 @@ class Paper:
             if part not in (known := [*parts_of(model), "equations"]):
                 raise InputError(unknown_name("part", part, known))
             if part == "equations":
-                self._body[-1:] = ["\n".join([*self._body[-1:], typesetting.equations(model)])]
+                self._body[-1:] = ["\n".join([*self._body[-1:], passages.equations(model)])]
             else:
                 self._body.append(parts_of(model)[part].latex(derive(model)))
 
@@ -178,5 +169,5 @@ class Paper:
             r"\bottomrule",
             r"\end{longtable}",
         ]
-        opening = f"{_PREAMBLE}\\title{{{self.title}}}\n\\begin{{document}}\n\\maketitle\n\\vspace{{-4em}}"
+        opening = f"{PREAMBLE}\\title{{{self.title}}}\n\\begin{{document}}\n\\maketitle\n\\vspace{{-4em}}"
         return "\n\n".join([opening, *self._body, r"\clearpage", "\n".join(table), "\\end{document}\n"])

@@ -4,18 +4,19 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import sympy as sp
 
-from epiproof import typesetting
-from epiproof import typesetting_operators as operators
 from epiproof.numeric.workers import Exceeded, limited_map
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.typesetting import operators, passages
+
+Form = Literal["json", "latex", "both"]
 
 
 @dataclass(frozen=True)
@@ -52,34 +53,34 @@ def _frequency_equation(derivation: Derivation) -> object:
 
 
 PARTS = {
-    "normalisation": Part(_normalisation, typesetting.normalisation),
-    "moments": Part(_moments, typesetting.moments),
-    "ode": Part(lambda each: each.system.rates, typesetting.ode),
-    "conserved": Part(lambda each: each.system.removed or None, typesetting.conserved),
-    "disease_free": Part(lambda each: each.disease_free, typesetting.disease_free),
+    "normalisation": Part(_normalisation, passages.normalisation),
+    "moments": Part(_moments, passages.moments),
+    "ode": Part(lambda each: each.system.rates, passages.ode),
+    "conserved": Part(lambda each: each.system.removed or None, passages.conserved),
+    "disease_free": Part(lambda each: each.disease_free, passages.disease_free),
     "stable_without_disease": Part(
-        lambda each: each.stable_without_disease, typesetting.stable_without_disease, "disease_free"
+        lambda each: each.stable_without_disease, passages.stable_without_disease, "disease_free"
     ),
-    "next_generation": Part(_next_generation, typesetting.next_generation, "disease_free"),
-    "R0": Part(lambda each: each.R0, typesetting.reproduction_number, "next_generation"),
-    "critical_population": Part(_critical_population, typesetting.critical_population, "disease_free"),
-    "type_numbers": Part(lambda each: each.type_reproduction_numbers, typesetting.type_numbers, "R0"),
-    "elasticities": Part(lambda each: each.elasticities, typesetting.elasticities, "R0"),
-    "boundary": Part(lambda each: each.boundary_equilibria, typesetting.boundary, "R0"),
-    "bifurcation": Part(lambda each: each.bifurcation, typesetting.bifurcation, "R0"),
-    "endemic": Part(lambda each: each.endemic, typesetting.endemic),
-    "jacobian": Part(lambda each: each.jacobian, typesetting.jacobian, "endemic"),
+    "next_generation": Part(_next_generation, passages.next_generation, "disease_free"),
+    "R0": Part(lambda each: each.R0, passages.reproduction_number, "next_generation"),
+    "critical_population": Part(_critical_population, passages.critical_population, "disease_free"),
+    "type_numbers": Part(lambda each: each.type_reproduction_numbers, passages.type_numbers, "R0"),
+    "elasticities": Part(lambda each: each.elasticities, passages.elasticities, "R0"),
+    "boundary": Part(lambda each: each.boundary_equilibria, passages.boundary, "R0"),
+    "bifurcation": Part(lambda each: each.bifurcation, passages.bifurcation, "R0"),
+    "endemic": Part(lambda each: each.endemic, passages.endemic),
+    "jacobian": Part(lambda each: each.jacobian, passages.jacobian, "endemic"),
     "coefficients": Part(
-        lambda each: None if each.system.delays else each.coefficients, typesetting.coefficients, "jacobian"
+        lambda each: None if each.system.delays else each.coefficients, passages.coefficients, "jacobian"
     ),
-    "characteristic": Part(lambda each: each.characteristic, typesetting.characteristic, "coefficients"),
-    "hurwitz": Part(lambda each: None if each.system.delays else each.hurwitz, typesetting.hurwitz, "coefficients"),
-    "frequency_equation": Part(_frequency_equation, typesetting.frequency_equation, "characteristic"),
+    "characteristic": Part(lambda each: each.characteristic, passages.characteristic, "coefficients"),
+    "hurwitz": Part(lambda each: None if each.system.delays else each.hurwitz, passages.hurwitz, "coefficients"),
+    "frequency_equation": Part(_frequency_equation, passages.frequency_equation, "characteristic"),
 }
 
 
 PDE_PARTS = {
-    "ode": Part(lambda each: each.reduction, typesetting.ode),
+    "ode": Part(lambda each: each.reduction, passages.ode),
     "disease_free": Part(lambda each: each.disease_free, operators.disease_free),
     "next_generation": Part(lambda each: each.next_generation, operators.next_generation, "disease_free"),
     "R0": Part(lambda each: each.R0, operators.reproduction_number, "disease_free"),
@@ -117,9 +118,7 @@ class Derived:
     """The parts that passed a limit."""
 
 
-def derive_parts(
-    model: Model, names: Sequence[str], *, with_latex: bool, timeout: float | None, memory_mb: int
-) -> Derived:
+def derive_parts(model: Model, names: Sequence[str], *, form: Form, timeout: float | None, memory_mb: int) -> Derived:
     """Derive the parts named, or all. Raises the first error if there is nothing to show."""
     parts = parts_of(model)
     for name in names:
@@ -129,7 +128,7 @@ def derive_parts(
     getattr(derive(model), "formulas" if derive(model).is_pde else "system")
     waiting, derived = [name for name in parts if name in names or not names], Derived()
     while waiting:
-        for outcome in limited_map(partial(_derive_part, model, with_latex), list(waiting), timeout, memory_mb):
+        for outcome in limited_map(partial(_derive_part, model, form), list(waiting), timeout, memory_mb):
             name = waiting.pop(0)
             if isinstance(outcome, tuple):
                 derived.values[name], derived.latex[name] = outcome
@@ -149,9 +148,10 @@ def _depends(parts: dict[str, Part], name: str | None, other: str) -> bool:
     return name is not None and (name == other or _depends(parts, parts[name].needs, other))
 
 
-def _derive_part(model: Model, with_latex: bool, name: str) -> tuple[Any, str] | str:
+def _derive_part(model: Model, form: Form, name: str) -> tuple[Any, str] | str:
     try:
         value = parts_of(model)[name].value(derive(model))
     except EpiproofError as error:
         return str(error)
-    return as_json(value), parts_of(model)[name].latex(derive(model)) if with_latex and value is not None else ""
+    latex = parts_of(model)[name].latex(derive(model)) if form != "json" and value is not None else ""
+    return as_json(value) if form != "latex" else None, latex

@@ -16,7 +16,7 @@ from epiproof.numeric.checks import SpotCheck
 from epiproof.numeric.delay.beretta_kuang import Curve
 from epiproof.numeric.files import replacing
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, STATUS_NAMES, UNDECIDED
-from epiproof.numeric.grid.run import Cells, Grid
+from epiproof.numeric.grid.results import Cells, Grid
 from epiproof.numeric.simulation import Trajectory
 from epiproof.numeric.switches import Switches
 from epiproof.symbolic.errors import InputError, unknown_name
@@ -91,7 +91,7 @@ def _label(name: str) -> str:
 def _grid(grid: Grid, names: Sequence[str], ax: Axes) -> None:
     cells, claims = grid.cells, [each.claim for each in grid.claims]
     if cells is None or len(grid.axes) > 2:
-        raise InputError("a plot needs a grid of one or two axes, made with cells=...")
+        raise InputError("a plot needs a grid of one or two axes; give a large one cells=600, say")
     for name in names:
         if name not in claims:
             raise InputError(unknown_name("claim", name, claims))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
     from epiproof.numeric.checks import SpotCheck
-    from epiproof.numeric.grid.run import Grid
+    from epiproof.numeric.grid.results import Grid
     from epiproof.numeric.switches import Switches
     from epiproof.proofs.findings import Finding
 
@@ -145,6 +145,8 @@ def print_notes(notes: Sequence[str]) -> None:
 def print_grid(grid: "Grid") -> None:
     stages = ", ".join(f"{count:,} by {stage.replace('_', ' ')}" for stage, count in grid.settled_by.items() if count)
     print(f"{grid.points:,} points ({stages})")
+    if grid.resumed:
+        print(f"{grid.resumed:,} of them were done by an earlier run.")
     if not grid.certified:
         print("Where a status rests on an estimate, it is supported, and not certified.")
     for claim in grid.claims:

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -14,6 +16,7 @@ from epiproof.numeric.polynomial_systems import Solutions
 from epiproof.numeric.reals import Real, Unclear, Undefined, bits_for, rational
 from epiproof.numeric.roots import Root, complex_roots, printed_roots
 from epiproof.numeric.settings import Values, parameter_point
+from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
 from epiproof.symbolic.delays import characteristic_factors
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
@@ -25,7 +28,9 @@ from epiproof.symbolic.matrices import (
     submatrix,
 )
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol, names_in
+from epiproof.symbolic.names import by_symbol, canonical, names_in
+from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.system import initial_value
 
 
 class Linearisation:
@@ -141,11 +146,13 @@ def evaluate(
     digits: int = 15,
     solve_for: str | None = None,
     only: Collection[str] = PARTS,
+    timeout: float | None = None,
 ) -> SpotCheck:
     """Return R0, the endemic equilibria and their stability at one point, to `digits` correctly rounded digits.
 
     Signs and equalities, such as R0 = 1, are decided exactly when the model and the values are rational. For a PDE, the
     numbers named in `estimates` are not enclosed. `only` leaves out the other parts, where they would take long.
+    `timeout` limits the search for the endemic equilibria of an ODE or delay model.
 
     >>> from epiproof.symbolic.reader import load_model
     >>> evaluate(load_model("kuniya"), {"k": 0.4, "gamma": 52, "R0": 2.5}, digits=8).endemic[0].Delta
@@ -159,16 +166,49 @@ def evaluate(
         from epiproof.numeric.age.check import check
 
         return check(derivation, values, solve_for, digits, only)
-    spot = Spot(derivation, parameter_point(derivation, values, solve_for))
-    try:
-        states = spot.endemic if {"endemic", "roots"} & set(only) else Solutions([], "they were not looked for")
-        endemic = [_check_endemic(spot, state, digits) for state in states.points]
-    except Undefined as error:
-        raise InputError(f"the model is undefined at these values: {error}") from None
-    notes = [f"there may be more endemic equilibria: {states.gap}"] if states.gap else []
+    found, choice = _threshold(model, values, solve_for, digits)
+    outcome: tuple[list[EndemicCheck], str | None] | Exceeded = [], "they were not looked for"
+    if {"endemic", "roots"} & set(only):
+        at = partial(_endemic, choice.derivation.model, choice.values, solve_for)
+        (outcome,) = limited_map(at, [digits], timeout, DEFAULT_MEMORY_MB)
+    endemic, gap = ([], f"the search stopped, as {outcome.reason}") if isinstance(outcome, Exceeded) else outcome
+    notes = [f"there may be more endemic equilibria: {gap}"] if gap else []
     if any(not each.roots for each in endemic):
         notes.append("the characteristic roots of an equilibrium could not all be told apart, so none is listed")
+    return replace(found, endemic=endemic, complete=gap is None, notes=[*notes, *found.notes])
+
+
+class _Choice(NamedTuple):
+    derivation: Derivation
+    values: Values
+
+
+def _threshold(model: Model, values: Values | None, solve_for: str | None, digits: int) -> tuple[SpotCheck, _Choice]:
+    """Formulas hold for parameters in general position. If they fail where some are 0, derive them without those."""
+    derivation = derive(model)
+    point = parameter_point(derivation, values, solve_for)
+    zeros = {name: sp.S.Zero for name in model.parameters if name in point.values and point.values[name].sign() == 0}
+    try:
+        found: SpotCheck | InputError = _without_disease(Spot(derivation, point), digits)
+    except InputError as error:
+        found = error
+    if zeros and model.infected and model.age is None and (isinstance(found, InputError) or found.R0 is None):
+        with suppress(EpiproofError):
+            special = derive(derivation.model.with_values(zeros))
+            rest = {key: value for key, value in (values or {}).items() if canonical(key) not in zeros}
+            again = _without_disease(Spot(special, parameter_point(special, rest, solve_for)), digits)
+            if again.R0 is not None:
+                return replace(again, parameters=again.parameters | dict.fromkeys(zeros, "0")), _Choice(special, rest)
+    if isinstance(found, InputError):
+        raise found
+    return found, _Choice(derivation, values or {})
+
+
+def _without_disease(spot: Spot, digits: int) -> SpotCheck:
+    derivation, whole = spot.derivation, spot.derivation.model.whole
     r0 = growth_rate = disease_free = critical = None
+    notes = [f"{whole.time_dependence}, so these are the values at t = 0"] if whole and whole.time_dependence else []
+    notes += [f"{', '.join(whole.counters)}: left out, as nothing depends on it"] if whole and whole.counters else []
     if derivation.ode.infected:
         try:
             disease_free = {name: spot.disease_free.values[name].text(digits) for name in derivation.ode.compartments}
@@ -179,9 +219,21 @@ def evaluate(
             notes.append(f"no R0: {error}")
         with suppress(UnsupportedError, Undefined):
             critical = r0 and spot.disease_free(derivation.critical_population).text(digits)
-    shown = [name for name in derivation.system.parameters if name in spot.parameters.values]
-    parameters = {name: spot.parameters.values[name].text(digits) for name in shown}
-    return SpotCheck(parameters, r0, growth_rate, disease_free, endemic, states.gap is None, notes, critical)
+    known = spot.parameters.values
+    parameters = {name: known[name].text(digits) for name in derivation.system.parameters if name in known}
+    for total, size in derivation.system.conserved:
+        at_first = initial_value(total, derivation.ode, derivation.model.values)
+        if at_first and names_in([size]) <= known.keys() and not spot.parameters(size - at_first):
+            notes.append(f"{to_text(total)} is conserved, and has its initial total")
+    return SpotCheck(parameters, r0, growth_rate, disease_free, [], False, notes, critical)
+
+
+def _endemic(model: Model, values: Values, solve_for: str | None, digits: int) -> tuple[list[EndemicCheck], str | None]:
+    spot = Spot(derive(model), parameter_point(derive(model), values, solve_for))
+    try:
+        return [_check_endemic(spot, state, digits) for state in spot.endemic.points], spot.endemic.gap
+    except Undefined as error:
+        raise InputError(f"the model is undefined at these values: {error}") from None
 
 
 def _check_endemic(spot: Spot, state: dict[str, Real], digits: int) -> EndemicCheck:

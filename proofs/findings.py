@@ -2,10 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from decimal import Decimal
 from enum import Enum
 from typing import Any, NoReturn
 
 from epiproof.proofs.checker import FORMAT
+from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.typesetting.notebook import Typeset
 
 
 class Verdict(Enum):
@@ -33,7 +36,7 @@ class Witness:
 
 
 @dataclass(frozen=True)
-class Finding:
+class Finding(Typeset):
     claim: str
     verdict: Verdict
     evidence: str | None
@@ -49,6 +52,43 @@ class Finding:
 
     def __bool__(self) -> NoReturn:
         raise TypeError("failing to prove is not refuting: compare finding.verdict with a Verdict member")
+
+    def passages(self) -> list[str]:
+        """Return the claim, the reason, any witness, and what the verdict rests on, each as LaTeX."""
+        from epiproof.symbolic.claims import parse_claim
+        from epiproof.symbolic.latex import escape, number_in_latex
+        from epiproof.symbolic.parser import Scope
+        from epiproof.symbolic.typesetting.passages import assigned, claim
+
+        try:
+            texts = [claim(parse_claim(self.claim, Scope()))]
+        except InputError:  # It is prose, or holds functions that only its model knows.
+            texts = [escape(self.claim)]
+        texts.append(escape(f"Evidence: {self.evidence or 'none'}; {self.explanation}."))
+        if witness := self.witness:
+            states = (f" The equilibrium is {assigned(each)}." for each in map(_shortened, witness.equilibria))
+            texts.append(f"It fails at {assigned(witness.parameters | {'R0': witness.R0})}.{''.join(states)}")
+            for real, imaginary in ((each["re"], each["im"]) for each in witness.roots[:1] if each["re"]):
+                pair = rf" \pm {number_in_latex(imaginary)}\,i" if imaginary and imaginary != "0" else ""
+                texts[-1] += f" The rightmost eigenvalue is ${number_in_latex(real or '0')}{pair}$."
+        return [*texts, *[escape(f"It rests on {'; '.join(self.rests_on)}.")] * bool(self.rests_on)]
+
+    def _passage(self) -> str:
+        return f"{self.verdict.value.capitalize()}: " + "\n".join(self.passages())
+
+
+def _shortened(state: dict[str, str]) -> dict[str, str | None]:
+    return {name: f"{Decimal(text):.8g}" if "." in text else text for name, text in state.items()}
+
+
+class Findings(list[Finding]):
+    """A list that notebooks show as mathematics."""
+
+    def _repr_latex_(self) -> str:
+        return "\n\n".join(each._repr_latex_() for each in self)
+
+    def _repr_html_(self) -> str:
+        return "<hr>".join(each._repr_html_() for each in self)
 
 
 def certificate(findings: Iterable[Finding]) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from epiproof.numeric.settings import (
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, limited_map
 from epiproof.proofs.abstraction import prove_abstractly
 from epiproof.proofs.decision import ADVICE, Decision
-from epiproof.proofs.findings import Finding, Verdict
+from epiproof.proofs.findings import Finding, Findings, Verdict
 from epiproof.proofs.statements import NotRational, standard_claims
 from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.derivation import Derivation, derive
@@ -56,19 +56,19 @@ def prove(
         parsed = [derivation.read_claim(text) for text in texts]
     except UnsupportedError as error:
         texts = claims or model.claims or ["stable(endemic)"]
-        return [_undecided(parse_claim(text, Scope()), (), str(error)) for text in texts]
+        return Findings(_undecided(parse_claim(text, Scope()), (), str(error)) for text in texts)
     allowed = settable_names(derivation)
     freed = read_values({} if solve_for is None else {solve_for: 1}, allowed)
     defaults = {name: value for name, value in model.values.items() if use_values and name not in freed}
     given = defaults | read_values(values, allowed)
     pins = _pins(derivation, given | (initial_totals(derivation, given, [solve_for]) if use_values else {}))
     outcomes = limited_map(partial(_decide, model, pins), parsed, timeout, memory_mb)
-    return [
+    return Findings(
         _undecided(claim, pins, f"{outcome.reason}; raise it, or {ADVICE}")
         if isinstance(outcome, Exceeded)
         else outcome
         for claim, outcome in zip(parsed, outcomes, strict=True)
-    ]
+    )
 
 
 def _pins(derivation: Derivation, values: dict[str, sp.Expr]) -> list[Comparison]:

@@ -6,10 +6,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from epiproof.proofs.checker import Rejected, Unreadable, check_certificate, read_certificate
+from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
+from epiproof.proofs.checker import Rejected, TooLarge, Unreadable, check_certificate, read_certificate
 from epiproof.symbolic.errors import InputError
 
-MAX_CERTIFICATE_BYTES = 200_000_000
+MAX_CERTIFICATE_BYTES = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -24,13 +25,28 @@ class Verification:
         return self.valid
 
 
-def verify(certificate: Mapping[str, Any] | str | PathLike[str]) -> Verification:
-    """Recheck a certificate, or the file that holds one. Raises InputError if it is not a certificate at all."""
+def verify(
+    certificate: Mapping[str, Any] | str | PathLike[str],
+    *,
+    timeout: float | None = None,
+    memory_mb: int = DEFAULT_MEMORY_MB,
+) -> Verification:
+    """Recheck a certificate, or the file that holds one. Give a `timeout` for one from a source that is not trusted.
+
+    Raises InputError if it is not a certificate at all, or is past a limit.
+    """
     where = "" if isinstance(certificate, Mapping) else f"{certificate}: "
+    (outcome,) = limited_map(_verification, [certificate], timeout, memory_mb)
+    if isinstance(outcome, Exceeded):
+        raise InputError(f"{where}{outcome.reason}")
+    return outcome
+
+
+def _verification(certificate: Mapping[str, Any] | str | PathLike[str]) -> Verification | Exceeded:
     try:
         checked = check_certificate(dict(certificate) if isinstance(certificate, Mapping) else _read(Path(certificate)))
-    except Unreadable as error:
-        raise InputError(f"{where}{error}") from None
+    except (Unreadable, TooLarge) as error:
+        return Exceeded(str(error))
     except Rejected as error:
         return Verification(False, str(error), [])
     steps = ("steps", "example", "threshold")

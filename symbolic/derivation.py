@@ -23,12 +23,13 @@ from epiproof.symbolic.next_generation import NextGeneration, next_generation, t
 from epiproof.symbolic.parser import Scope, parse
 from epiproof.symbolic.rational import Ratio, compact, divisors_of, is_zero
 from epiproof.symbolic.system import System, autonomous_system, steady_model
+from epiproof.symbolic.typesetting.notebook import Typeset
 
 if TYPE_CHECKING:
     from epiproof.symbolic.age.operators import Formulas
 
 
-class Derivation:
+class Derivation(Typeset):
     """The analysis of one model. Results are SymPy expressions over plain symbols.
 
     From `jacobian` on, they hold at the endemic equilibrium, in the free variables of `endemic`.
@@ -38,6 +39,14 @@ class Derivation:
 
     def __init__(self, model: Model) -> None:
         self.model = model
+
+    def __repr__(self) -> str:
+        return f"<Derivation of {self.model!r}>"
+
+    def _passage(self) -> str:
+        from epiproof.symbolic.typesetting.passages import summary
+
+        return summary(self)
 
     @cached_property
     def reduction(self) -> Reduction | None:

@@ -15,8 +15,8 @@ def new_infections(model: Model, infected: Collection[str], *, count_production:
     """Return the rate of new infections in each infected compartment.
 
     A gain is a new infection if it is non-linear in the compartments, or proportional to its own compartment, and
-    no other infected compartment loses the same amount, or an uninfected one does too. A linear gain from another infected compartment is a
-    transfer; with `count_production`, only if that compartment loses it too.
+    no other infected compartment loses the same amount, unless an uninfected one does too. A linear gain from
+    another infected compartment is a transfer; with `count_production`, only if that compartment loses it too.
     """
     if model.new_infections:
         return {name: model.new_infections.get(name, sp.S.Zero) for name in infected}

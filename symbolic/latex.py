@@ -1,6 +1,7 @@
 """Expressions in LaTeX, with Greek letters and subscripts, and long formulas broken across lines."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
@@ -8,11 +9,23 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from epiproof.symbolic.names import GREEK
+from epiproof.symbolic.printing import to_decimal_text
 
 LINE_WIDTH = 72
 """In average characters: a display at 11 points on A4 or letter paper with margins of one inch holds about 85."""
 MOST_TERMS = 400
 """A longer sum is summarised."""
+SUMMARY = r"\text{a sum of "
+PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
+\usepackage[margin=1in]{geometry}
+\usepackage{amsmath,booktabs,graphicx,longtable}
+\allowdisplaybreaks
+\setlength{\parindent}{0pt}
+\setlength{\parskip}{4pt}
+\setlength{\emergencystretch}{3em}
+\author{}
+\date{}
+"""
 
 _NO_MACRO = {
     "Alpha",
@@ -43,9 +56,66 @@ _ESCAPES |= {"≤": r"$\le$", "≥": r"$\ge$"} | {raised: f"$^{digit}$" for digi
 _ESCAPES |= {letter: f"$\\{word}$" for letter, word in GREEK.items() if word not in _NO_MACRO}
 
 
+_ESCAPES |= {'"': r"\texttt{\char34}", "`": r"\textasciigrave{}", "[": "{[}", "]": "{]}", "−": "$-$", "×": r"$\times$"}
+_ESCAPES |= {
+    "–": r"\textendash{}",
+    "—": r"\textemdash{}",
+    "’": "'",
+    "‘": "'",
+    "ß": r"\ss{}",
+    "ø": r"\o{}",
+    "ł": r"\l{}",
+}
+_ACCENTS = dict(
+    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
+)
+_UNESCAPES = {code: letter for letter, code in _ESCAPES.items() if code[0] != "$" and len(code) > 1}
+_UNESCAPES |= {r"\allowbreak{}": "", "-{}": "-"}
+
+
+def _escaped(letter: str) -> str:
+    if letter in _ESCAPES or (letter.isascii() and letter.isprintable()):
+        return _ESCAPES.get(letter, letter)
+    base, *marks = unicodedata.normalize("NFD", letter)
+    if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
+        return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
+    # pdfLaTeX stops at a character that its fonts lack.
+    return " " if letter.isspace() else f"(U+{ord(letter):04X})"
+
+
 def escape(text: str) -> str:
-    """Make any text safe to print as text."""
-    return "".join(_ESCAPES.get(letter, letter) for letter in text)
+    """Make any text safe to print as text. A long word, such as a formula, may break across lines."""
+    words = re.sub(
+        r"\S{25,}", lambda word: re.sub(r"(.{0,20}?[-+*/_]|.{21})", "\\1\0", word[0]), text.replace("\0", " ")
+    )
+    return r"\allowbreak{}".join("".join(map(_escaped, part)).replace("--", "-{}-") for part in words.split("\0"))
+
+
+def unescape(text: str) -> str:
+    """Undo `escape`, but for what it wrote as mathematics."""
+    marks = {code: mark for mark, code in _ACCENTS.items()}
+    codes = "|".join(map(re.escape, _UNESCAPES))
+
+    def letter(found: re.Match[str]) -> str:
+        if found[3]:
+            return chr(code) if (code := int(found[3], 16)) < 0x110000 and chr(code).isprintable() else found[0]
+        return _UNESCAPES.get(found[0]) or (
+            unicodedata.normalize("NFC", found[2] + marks[found[1]]) if found[1] else ""
+        )
+
+    return re.sub(rf"{codes}|\\([{re.escape(''.join(marks))}])\{{(\w)\}}|\(U\+([0-9A-F]{{4,6}})\)", letter, text)
+
+
+def number_in_latex(text: str) -> str:
+    r"""Write a decimal or a fraction that is given as text.
+
+    >>> number_in_latex("2.5e-7"), number_in_latex("1/80"), number_in_latex("3/125000")
+    ('2.5 \\cdot 10^{-7}', '1/80', '0.000024')
+    """
+    if re.fullmatch(r"-?\d+/\d{4,}", text):
+        exact = to_decimal_text(sp.Rational(text))
+        text = exact if len(exact) < 20 else f"{sp.Float(sp.Rational(text), 8)}\\ldots"
+    return re.sub(r"e([+-]?\d+)(.*)", lambda found: rf"{found[2]} \cdot 10^{{{int(found[1])}}}", text)
 
 
 def _word(word: str) -> str:
@@ -73,6 +143,10 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
     def _hprint_Function(self, name: str) -> str:
         return str(super()._hprint_Function(name)) if name in ("log", "exp") else name_in_latex(name)
 
+    def _print_Rational(self, number: sp.Rational) -> str:
+        is_long = number.q > 1000 and "/" not in (text := to_decimal_text(number))
+        return number_in_latex(text) if is_long else str(super()._print_Rational(number))
+
     def _print_Add(self, expression: sp.Expr, order: str | None = None) -> str:
         first, *others = _ordered_terms(expression)
         signed = (("-", -1 * term) if _is_negative(term) else ("+", term) for term in others)
@@ -81,6 +155,8 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
     def _print_Mul(self, product: sp.Expr) -> str:
         number, rest = product.as_coeff_mul()
         above, below = [sp.Integer(abs(number.p))], [sp.Integer(number.q)]
+        if number.q > 1000 and "/" not in to_decimal_text(number):
+            return rf"{self._print(number)}\,{self.parenthesize(sp.Mul(*rest), 49)}"
         for factor in sorted(rest, key=_place_in_product):
             is_divisor = factor.is_Pow and factor.exp.is_Rational and factor.exp < 0
             (below if is_divisor else above).append(1 / factor if is_divisor else factor)
@@ -89,7 +165,9 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         def joined(factors: list[sp.Expr]) -> str:
             if below and len(factors) == 1:
                 return str(self._print(factors[0]))
-            return " ".join(rf"\left({self._print(x)}\right)" if x.is_Add else self._print(x) for x in factors) or "1"
+            parts = [rf"\left({self._print(x)}\right)" if x.is_Add else self._print(x) for x in factors]
+            # Without a space, a name that is a word runs into its neighbours.
+            return (r"\," if any(each.startswith(r"\mathrm") for each in parts) else " ").join(parts) or "1"
 
         return "-" * bool(number.p < 0) + (rf"\frac{{{joined(above)}}}{{{joined(below)}}}" if below else joined(above))
 
@@ -175,7 +253,7 @@ def _pieces(expression: sp.Expr, room: float) -> Iterator[str]:
     """Yield parts, each of which fits in the room if it can, that a line may break between."""
     if expression.is_Add and len(expression.args) > MOST_TERMS:
         negative = sum(map(_is_negative, expression.args))
-        yield rf"\text{{a sum of {len(expression.args):,} terms, {f'{negative:,}' if negative else 'none'} negative}}"
+        yield rf"{SUMMARY}{len(expression.args):,} terms, {f'{negative:,}' if negative else 'none'} negative}}"
         return
     is_short = not any(len(each.args) > MOST_TERMS for each in expression.atoms(sp.Add))
     if is_short and (_width(text := latex(expression)) <= room or not expression.args):
@@ -225,6 +303,11 @@ def _wrapped(opening: str, pieces: Iterator[str], closing: str) -> list[str]:
     parts[0] = opening + parts[0]
     parts[-1] += closing
     return parts
+
+
+def inline(expression: sp.Expr) -> str:
+    """Write an expression for running text, where a line may break between its pieces."""
+    return r" \allowbreak ".join(_pieces(expression, LINE_WIDTH / 2))
 
 
 def aligned(equations: Mapping[str, sp.Expr]) -> str:

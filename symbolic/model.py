@@ -20,6 +20,7 @@ from epiproof.symbolic.names import AGE, GREEK, TIME, by_symbol, canonical, name
 from epiproof.symbolic.parser import Scope, parse
 from epiproof.symbolic.signs import Signs
 from epiproof.symbolic.tables import read_table
+from epiproof.symbolic.typesetting.notebook import Typeset
 
 Table = Mapping[Any, object]
 """Names (strings or SymPy symbols) to expressions (strings, numbers or SymPy expressions)."""
@@ -33,7 +34,7 @@ class AgeStructure:
     """False to analyse the PDE itself, even if its moments close."""
 
 
-class Model:
+class Model(Typeset):
     """A system of equations with its assumptions. The arguments are the keys of a model file.
 
     Every expression held here is exact, over plain `Symbol`s, with the `let` names expanded; `written` keeps the
@@ -125,6 +126,12 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(self.compartments)}>"
+
+    def _passage(self) -> str:
+        from epiproof.symbolic.latex import escape
+        from epiproof.symbolic.typesetting.passages import assumptions, equations
+
+        return "\n".join([f"{escape(self.name)}:", equations(self), *assumptions(self)])
 
     @property
     def names(self) -> set[str]:

@@ -9,11 +9,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
 from glob import glob
-from importlib import resources
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from epiproof.symbolic.catalogue import example_names, example_text
 from epiproof.symbolic.errors import (
     InputError,
     ModelWarning,
@@ -36,7 +36,6 @@ _SECTIONS = (
     *("equations", "let", "values", "initial", "disease_free", "new_infections"),
     *("age", "boundary", "tables", "events"),
 )
-_EXAMPLES = resources.files("epiproof.symbolic") / "examples"
 
 
 @dataclass
@@ -76,16 +75,6 @@ class ModelFile:
         )
         hint = f"the equations suggest --infected {','.join(guess)}" if guess else "name them with --infected"
         return f"SBML does not say which species are infected; {hint}\n    The species are {species}"
-
-
-def example_names() -> list[str]:
-    return sorted(entry.name.removesuffix(".toml") for entry in _EXAMPLES.iterdir() if entry.name.endswith(".toml"))
-
-
-def example_text(name: str) -> str:
-    if name not in example_names():
-        raise InputError(unknown_name("example", name, example_names()))
-    return (_EXAMPLES / f"{name}.toml").read_text(encoding="utf-8")
 
 
 def load_model(source: str | PathLike[str], *, infected: Sequence[str] | None = None, reduction: bool = True) -> Model:

@@ -1,10 +1,13 @@
-"""The text of a model file."""
+"""An SBML model as the text of a model file."""
 
 import json
+import warnings
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
-from epiproof.symbolic.reader import FORMAT
+from epiproof.symbolic.errors import InputError, ModelWarning, within
+from epiproof.symbolic.reader import FORMAT, read_model_file
 
 
 def _value(value: object) -> str:
@@ -18,7 +21,7 @@ def _comment(text: str) -> str:
     return "# " + "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def to_toml(content: Mapping[str, Any], notes: Sequence[str], labels: Mapping[str, str]) -> str:
+def _to_toml(content: Mapping[str, Any], notes: Sequence[str], labels: Mapping[str, str]) -> str:
     """Write flat sections and events. Notes head the file, and each label stands beside its name."""
 
     def lines(table: Mapping[str, Any], labels: Mapping[str, str]) -> list[str]:
@@ -33,3 +36,19 @@ def to_toml(content: Mapping[str, Any], notes: Sequence[str], labels: Mapping[st
     blocks += [[f"[{title}]", *lines(table, labels)] for title, table in sections.items()]
     blocks += [["[[events]]", *lines(event, {})] for event in content.get("events", ())]
     return "\n\n".join(map("\n".join, blocks)) + "\n"
+
+
+def converted(source: str, infected: Sequence[str] | None) -> str:
+    with within(source):
+        file = read_model_file(source)
+        if not file.is_sbml:
+            raise InputError("this is a model file already; convert reads SBML")
+        if infected is None:
+            infected = file.suggested_infected()
+            file.notes.append(f"the infected species are a guess, so check them: {', '.join(infected) or 'none'}")
+        file.model(infected)
+    for note in file.notes:
+        warnings.warn(note, ModelWarning, stacklevel=2)
+    return _to_toml(
+        file.content, [f"Converted from {Path(source).name}.", *(f"Note: {x}." for x in file.notes)], file.labels
+    )

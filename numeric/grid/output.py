@@ -3,10 +3,7 @@
 import csv
 import io
 import shutil
-import tempfile
 import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import IO, Any
@@ -22,6 +19,7 @@ from epiproof.symbolic.printing import to_text
 
 FORMAT = 1
 Encoded = dict[str, bytes]
+PARTS = ("rows", "status", "margin", "margin_error", "margin_digits", "estimated")
 _AXIS_CHUNK = 1 << 16
 
 
@@ -71,34 +69,19 @@ def _csv_rows(job: Job, block: Block, results: Results) -> str:
     return "".join(lines)
 
 
-@contextmanager
-def writer(path: Path, job: Job) -> Iterator[Callable[[Encoded], None]]:
-    """Give a function that appends encoded blocks. The file takes its name only once it is whole."""
+def assemble(path: Path, job: Job, spooled: Path) -> None:
+    """Write the file from a folder that holds each of the encoded parts, whole."""
     with replacing(path) as file:
-        if file_kind(path) == ".csv":
-            header = io.StringIO()
-            columns = [
-                f"{part}: {claim}"
-                for claim in job.claims
-                for part in ("status", "margin", "evidence")[: 2 + job.is_pde]
-            ]
-            csv.writer(header, lineterminator="\n").writerow([*(axis.name for axis in job.axes), *columns, "format"])
-            file.write(header.getvalue().encode())
-
-            def append(encoded: Encoded) -> None:
-                file.write(encoded["rows"])
-
-            yield append
-        else:
-            with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-
-                def spool(encoded: Encoded) -> None:
-                    for name, data in encoded.items():
-                        with Path(folder, name).open("ab") as part:
-                            part.write(data)
-
-                yield spool
-                _write_npz(file, job, Path(folder))
+        if file_kind(path) == ".npz":
+            _write_npz(file, job, spooled)
+            return
+        # Each heading starts with a letter, so no spreadsheet takes one for a formula.
+        kinds, header = ("status", "margin", "evidence")[: 2 + job.is_pde], io.StringIO()
+        columns = [f"{kind}: {claim}" for claim in job.claims for kind in kinds]
+        csv.writer(header, lineterminator="\n").writerow([*(axis.name for axis in job.axes), *columns, "format"])
+        file.write(header.getvalue().encode())
+        with (spooled / "rows").open("rb") as rows:
+            shutil.copyfileobj(rows, file)
 
 
 def _write_npz(file: IO[bytes], job: Job, spooled: Path) -> None:
@@ -128,6 +111,6 @@ def _write_npz(file: IO[bytes], job: Job, spooled: Path) -> None:
                 for start in range(0, axis.count, _AXIS_CHUNK):
                     opened.write(axis.floats(range(start, min(start + _AXIS_CHUNK, axis.count))).tobytes())
         shape = (*(axis.count for axis in job.axes), len(job.claims))
-        for part in sorted(spooled.iterdir()):
+        for part in (spooled / name for name in types if (spooled / name).exists()):
             with member(part.name, types[part.name], shape) as opened, part.open("rb") as source:
                 shutil.copyfileobj(source, opened)

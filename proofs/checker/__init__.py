@@ -3,12 +3,13 @@
 It trusts nothing but each entry's statement, and derives everything else again.
 """
 
-from .algebra import Rejected
+from .algebra import Rejected, TooLarge
 from .certificate import FORMAT, Unreadable, check_certificate, check_counterexample, check_proof, read_certificate
 
 __all__ = [
     "FORMAT",
     "Rejected",
+    "TooLarge",
     "Unreadable",
     "check_certificate",
     "check_counterexample",

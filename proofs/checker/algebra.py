@@ -11,6 +11,15 @@ class Rejected(Exception):
     """The certificate does not establish its claim. That refutes nothing."""
 
 
+class TooLarge(Rejected):
+    """The certificate is past a limit, so it was not checked."""
+
+
+def limit(size: int, most: int, what: str) -> None:
+    if size > most:
+        raise TooLarge(f"{what} is past the limit of {most}")
+
+
 def require(condition: object, complaint: str) -> None:
     if not condition:
         raise Rejected(complaint)

@@ -2,11 +2,12 @@
 
 import json
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .algebra import Rejected, require
+from .algebra import Rejected, TooLarge, require
 from .region import Region
 from .rules import Step, follow, impossible
 from .syntax import Condition
@@ -26,9 +27,16 @@ def read_certificate(data: bytes | str) -> dict[str, Any]:
             raise ValueError("a key is repeated")
         return dict(pairs)
 
+    def short_integer(text: str) -> int:
+        if len(text) > 100:
+            raise Unreadable("a whole number is past the limit of 100 digits")
+        return int(text)
+
     try:
-        certificate: dict[str, Any] = json.loads(data, object_pairs_hook=without_repeats)
-    except (ValueError, RecursionError) as error:
+        certificate: dict[str, Any] = json.loads(data, object_pairs_hook=without_repeats, parse_int=short_integer)
+    except RecursionError:
+        raise Unreadable(f"nesting is past the limit of {sys.getrecursionlimit()} calls") from None
+    except ValueError as error:
         raise Unreadable(f"not valid JSON: {error}") from None
     return certificate
 
@@ -92,14 +100,15 @@ def _checking(entry: Entry) -> Iterator[None]:
     try:
         yield
     except Rejected as error:
-        raise Rejected(f"{claim}: {error}") from None
+        raise type(error)(f"{str(claim)[:200]}: {error}") from None
+    except RecursionError:
+        raise TooLarge(f"nesting is past the limit of {sys.getrecursionlimit()} calls") from None
     except (
         LookupError,
         TypeError,
         ValueError,
         AttributeError,
         ArithmeticError,
-        RecursionError,
         StopIteration,
     ) as error:
         raise Rejected(f"{claim}: the entry is malformed ({type(error).__name__}: {error})") from None

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection
 from functools import reduce
 from typing import Any
 
-from .algebra import Fraction, powers_of, require
+from .algebra import Fraction, limit, powers_of, require
 from .region import Region, multiply
 from .syntax import ANY, MAX_DEGREE, NEGATIVE, NONNEGATIVE, POSITIVE, RELATIONS, ZERO
 
@@ -115,7 +115,8 @@ def _above_mean(region: Region, term: dict[str, Any]) -> Fraction:
     require(term.keys() == {"parts", "weights", "mean"}, "malformed AM-GM term")
     parts, weights, mean = [_defined(region, text) for text in term["parts"]], term["weights"], term["mean"]
     require(all(type(weight) is int and weight > 0 for weight in weights), "weights must be positive integers")
-    require(0 < sum(weights) <= MAX_DEGREE, f"the weights are past the limit of {MAX_DEGREE}")
+    require(weights, "an AM-GM term needs parts")
+    limit(sum(weights), MAX_DEGREE, "the sum of the weights")
     lower, whole = _defined(region, mean), sum(weights)
     scaled = [(t * t.constant(whole) * t.constant(w) ** -1) ** w for t, w in zip(parts, weights, strict=True)]
     gap = reduce(Fraction.__mul__, scaled) - lower**whole

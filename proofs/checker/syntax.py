@@ -1,13 +1,14 @@
 """The checker's own reader of expressions and comparisons. It shares no code with the reader of model files."""
 
 import fractions
+import math
 import re
 from collections.abc import Callable, Mapping
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from flint import fmpq, fmpq_mpoly_ctx
 
-from .algebra import Fraction, Rejected, require
+from .algebra import Fraction, Rejected, limit, require
 
 Signs = frozenset[int]
 Condition = tuple[Fraction, Signs]
@@ -19,7 +20,9 @@ RELATIONS = {">": POSITIVE, ">=": NONNEGATIVE, "<": NEGATIVE, "<=": NEGATIVE | Z
 
 MAX_DEGREE = 1000
 MAX_BITS = 1_000_000
-_TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,4})?|[A-Za-z_]\w*|\*\*|\S", re.ASCII)
+MAX_TERMS = 5_000_000
+MAX_NESTING = 120
+_TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[A-Za-z_]\w*|\*\*|\S", re.ASCII)
 
 
 class Reader:
@@ -44,6 +47,8 @@ class Reader:
 
     def expression(self, text: str) -> Fraction:
         self._tokens = ["", *reversed(_TOKEN.findall(text))]
+        depths = accumulate((token == ")") - (token == "(") for token in self._tokens)
+        limit(max(depths), MAX_NESTING, "nesting")
         value = self._sum()
         require(self._tokens == [""], f"cannot read {text[:80]!r}")
         return value
@@ -60,7 +65,10 @@ class Reader:
     def _product(self) -> Fraction:
         value = self._signed()
         while operator := self._accept("*", "/"):
-            value *= self._signed() if operator == "*" else self._raised(self._signed(), -1)
+            factor = self._signed() if operator == "*" else self._raised(self._signed(), -1)
+            for parts in ((value.numerator, factor.numerator), (value.denominator, factor.denominator)):
+                limit(len(parts[0]) * len(parts[1]), 10 * MAX_TERMS, "the number of terms in a product")
+            value *= factor
         return value
 
     def _signed(self) -> Fraction:
@@ -75,11 +83,12 @@ class Reader:
 
     def _raised(self, base: Fraction, power: int) -> Fraction:
         for part in (base.numerator, base.denominator):
-            require(
-                abs(power) * max(part.total_degree(), 1) <= MAX_DEGREE, f"a degree is past the limit of {MAX_DEGREE}"
-            )
+            limit(abs(power) * max(int(part.total_degree()), 1), MAX_DEGREE, "a degree")
             bits = max((each.height_bits() for each in part.coeffs()), default=0)
-            require(abs(power) * bits <= MAX_BITS, f"a number is past the limit of {MAX_BITS} bits")
+            limit(abs(power) * bits, MAX_BITS, "the number of bits in a number")
+            by_degrees = math.prod(abs(power) * max(int(each), 0) + 1 for each in part.degrees())
+            terms = min(math.comb(max(len(part), 1) + abs(power) - 1, abs(power)), by_degrees)
+            limit(terms, MAX_TERMS, "the number of terms in a power")
         if power < 0 and base.names:
             self.domain.append((base, NONZERO))
         return base**power
@@ -91,6 +100,8 @@ class Reader:
             require(self._accept(")"), "a bracket is not closed")
             return value
         if re.match(r"\.?[0-9]", token):
+            digits, _, exponent = token.lower().partition("e")
+            limit(3 * (len(digits) + abs(int(exponent[:12] or 0))), MAX_BITS, "the number of bits in a number")
             return Fraction(self.ring.constant(fmpq(*fractions.Fraction(token).as_integer_ratio())))
         if self.call and self._accept("("):
             arguments = [self._sum()]

@@ -7,12 +7,13 @@ from typing import Any
 
 from flint import fmpq_mpoly_ctx
 
-from .algebra import Fraction, Matrix, corner_minors, hurwitz_minors, monic, names_of, require
+from .algebra import Fraction, Matrix, corner_minors, hurwitz_minors, limit, monic, names_of, require
 from .region import Region
 from .syntax import NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Condition, Reader
 
 _PROPERTY = re.compile(r"\s*(stable|unstable|exists|not\s+exists|unique)\s*\(\s*(endemic|disease_free)\s*\)\s*")
 _Z = "_z"
+MAX_EQUATIONS = 500
 
 
 class Theorem:
@@ -29,6 +30,7 @@ class Theorem:
         self.kind, self.equilibrium = (" ".join(found[1].split()), found[2]) if found else ("compare", "endemic")
         texts = [*self._optional("assume", []), *(part for text in conditions for part in re.split(r"\band\b", text))]
         self.compartments, self.parameters = list(entry["equations"]), list(entry["parameters"])
+        limit(len(self.compartments), MAX_EQUATIONS, "the number of equations")
         self._make_ring([*texts, statement], spare)
 
         self.given: list[Condition] = []

@@ -6,11 +6,11 @@ import sympy as sp
 from flint import fmpq, fmpq_mat
 
 import epiproof as ep
+from epiproof.symbolic.catalogue import example_names
 from epiproof.symbolic.claims import parse_conditions
 from epiproof.symbolic.matrices import characteristic_coefficients
 from epiproof.symbolic.parser import Scope
 from epiproof.symbolic.rational import Ring, irreducible_factors
-from epiproof.symbolic.reader import example_names
 from epiproof.symbolic.signs import Signs
 
 

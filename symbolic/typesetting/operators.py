@@ -7,7 +7,7 @@ import sympy as sp
 from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.latex import aligned, matrix_display, name_in_latex
 from epiproof.symbolic.names import AGE
-from epiproof.typesetting import named
+from epiproof.symbolic.typesetting.passages import named
 
 
 def _functions(values: Mapping[str, sp.Expr], form: str = "{}") -> str:

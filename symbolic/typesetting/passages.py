@@ -5,11 +5,22 @@ from collections.abc import Iterable, Mapping
 import sympy as sp
 
 from epiproof.symbolic.age.moments import Moment, Reduction
+from epiproof.symbolic.claims import Claim, Comparison
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.latex import aligned, latex, matrix_display, name_in_latex
+from epiproof.symbolic.errors import EpiproofError
+from epiproof.symbolic.latex import aligned, escape, inline, latex, matrix_display, name_in_latex, number_in_latex
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import AGE, unused_name
 
+_STATEMENTS = {
+    "stable": "Every {} equilibrium is stable",
+    "unstable": "Every {} equilibrium is unstable",
+    "exists": "There is at least one {} equilibrium",
+    "not exists": "There is no {} equilibrium",
+    "unique": "There is at most one {} equilibrium",
+    "forward": "The {} bifurcation is forward",
+    "backward": "The {} bifurcation is backward",
+}
 _TRANSPORT = r"(\partial_t + \partial_a)\,"
 
 
@@ -40,6 +51,65 @@ def equations(model: Model) -> str:
     return (
         text + (", and\n" if model.age else "\nwhere\n") + aligned({lefts[name]: value for name, value in used.items()})
     )
+
+
+def comparison(each: Comparison) -> str:
+    relation = {">=": r"\geq", "<=": r"\leq", "==": "=", "!=": r"\neq"}.get(each.relation, each.relation)
+    return f"${inline(each.left)} {relation} {inline(each.right)}$"
+
+
+def claim(each: Claim) -> str:
+    statement = each.statement
+    if isinstance(statement, Comparison):
+        text = comparison(statement)
+    else:
+        text = _STATEMENTS[statement.kind].format(statement.equilibrium.replace("_", "-"))
+    return text + (f" if {' and '.join(map(comparison, each.conditions))}" if each.conditions else "") + "."
+
+
+def assigned(values: Mapping[str, str | None]) -> str:
+    pairs = (f"${name_in_latex(name)} = {number_in_latex(text)}$" for name, text in values.items() if text)
+    return ", ".join(pairs) or "none is needed"
+
+
+def assumptions(model: Model) -> list[str]:
+    positive = [name for name in model.parameters if name not in model.signed_parameters]
+    items = [f"The infected compartments are {_listed(model.infected)}." if model.infected else "Nobody is infected."]
+    items += [f"The parameters {_listed(positive)} are positive."] * bool(positive)
+    items += [f"{', '.join(map(comparison, model.assumptions))}."] * bool(model.assumptions)
+    items += [f"The functions {_listed(model.functions)} are left unspecified."] * bool(model.functions)
+    items += [f"The functions {_listed(model.tables)} are step functions, from tables."] * bool(model.tables)
+    items += [f"Only simulations follow {_listed(model.counters)}, which nothing depends on."] * bool(model.counters)
+    items += [f"Ages run from $0$ to ${latex(model.age.last_age)}$."] if model.age else []
+    for event in model.events:
+        jumps = ", ".join(f"${name_in_latex(name)}$ to ${inline(value)}$" for name, value in event.changes.items())
+        when = " and ".join(map(comparison, event.conditions))
+        items.append(
+            escape(f"An event is left out: {event.omitted}.")
+            if event.omitted
+            else f"When {when}, an event sets {jumps}."
+        )
+    if model.time_dependence and model.age is None:
+        items.append(f"Since {escape(model.time_dependence)}, the derivation is for the rates at $t = 0$.")
+    return items
+
+
+def summary(derivation: Derivation) -> str:
+    """The parts that are quick to derive. Any other is an attribute, and shows as mathematics by itself."""
+    from epiproof.symbolic.typesetting import operators
+
+    parts = (
+        [operators.disease_free, operators.reproduction_number]
+        if derivation.is_pde
+        else [ode, disease_free, reproduction_number]
+    )
+    texts = []
+    try:
+        for part in parts:
+            texts.append(part(derivation))
+    except EpiproofError as error:
+        texts.append(escape(f"No more is shown: {error}."))
+    return "\n".join(texts)
 
 
 def normalisation(derivation: Derivation) -> str:
@@ -119,7 +189,7 @@ def disease_free(derivation: Derivation) -> str:
     remark = derivation.disease_free_choice[1]
     filled = {name: value for name, value in derivation.disease_free.items() if value != 0}
     empty = [name for name in derivation.disease_free if name not in filled]
-    text = f"At the disease-free state ({remark}), " if remark else "At the disease-free state, "
+    text = f"At the disease-free state ({escape(remark)}), " if remark else "At the disease-free state, "
     text += f"{_listed(empty)} vanish{'es' * (len(empty) == 1)}"
     return f"{text} and\n{named(filled, '{{}}^0')}" if filled else f"{text}."
 
@@ -143,9 +213,7 @@ def next_generation(derivation: Derivation) -> str:
         f"Linearised there in {_listed(generation.new_infections)}, they and all other transfers give\n"
         f"{matrix_display('F', generation.F, 'F')}\nand\n{matrix_display('V', generation.V, 'V')}"
     )
-    needs = " and ".join(f"${latex(each.left)} {each.relation} 0$" for each in generation.unchecked).replace(
-        ">=", r"\geq"
-    )
+    needs = " and ".join(map(comparison, generation.unchecked))
     return f"{text}\nThe threshold theorem needs {needs}." if needs else text
 
 

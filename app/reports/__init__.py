@@ -1,0 +1,1 @@
+"""A report on any model, as one LaTeX or HTML file."""

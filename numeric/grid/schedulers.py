@@ -1,0 +1,107 @@
+"""Where blocks are run: here, in worker processes, or on a Dask cluster. Summaries come back in order."""
+
+import pickle
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import CancelledError, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from functools import cache, lru_cache
+from importlib.metadata import version
+from typing import Any
+
+from epiproof.numeric.grid.axes import Block
+from epiproof.numeric.grid.tally import Summary, Task
+from epiproof.numeric.workers import become_worker, process_context
+from epiproof.symbolic.errors import InputError
+
+CONNECTION_SECONDS = 10
+FIRST_WORKER_SECONDS = 600
+Summaries = Generator[Summary, None, None]
+
+
+def _in_order(submit: Callable[[Block], Any], blocks: Iterator[Block], workers: Callable[[], int]) -> Summaries:
+    """Only a few blocks are in flight, so results cannot pile up behind a slow writer."""
+    waiting: deque[Any] = deque()
+    for block in blocks:
+        waiting.append(submit(block))
+        if len(waiting) > 4 * workers():
+            yield waiting.popleft().result()
+    while waiting:
+        yield waiting.popleft().result()
+
+
+_worker_task: list[Task] = []
+
+
+def _start_worker(task: Task) -> None:
+    become_worker()
+    _worker_task.append(task)
+
+
+def _work(block: Block) -> Summary:
+    return _worker_task[0](block)
+
+
+def locally(task: Task, blocks: Iterator[Block], jobs: int) -> Summaries:
+    if jobs == 1:
+        yield from map(task, blocks)
+        return
+    pool = ProcessPoolExecutor(jobs, process_context(), _start_worker, (task,))
+    try:
+        yield from _in_order(lambda block: pool.submit(_work, block), blocks, lambda: jobs)
+    except BaseException as error:
+        for process in list((pool._processes or {}).values()):
+            process.kill()
+        if isinstance(error, BrokenProcessPool):
+            raise InputError("a worker was killed, perhaps for lack of memory: try fewer --jobs") from None
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+_ONE_AT_A_TIME = threading.Lock()
+
+
+@cache
+def release() -> str:
+    return version("epiproof")
+
+
+@lru_cache(maxsize=2)
+def _unpacked(packed: bytes) -> Task:
+    task: Task = pickle.loads(packed)
+    return task
+
+
+def _work_remotely(expected: str, packed: bytes, block: Block) -> Summary:
+    if release() != expected:
+        raise InputError(f"a worker has epiproof {release()}, and this is {expected}: install the same on both")
+    # Arb's precision belongs to the process, so two threads would change it under each other.
+    with _ONE_AT_A_TIME:
+        return _unpacked(packed)(block)
+
+
+def on_cluster(task: Task, blocks: Iterator[Block], address: str) -> Summaries:
+    """Each block carries its task, so Dask can run it again if a worker is lost."""
+    try:
+        import distributed
+    except ImportError:
+        raise InputError("--scheduler needs the cluster extra: pip install 'epiproof[cluster]'") from None
+    dask: Any = distributed
+    packed = pickle.dumps(task)
+    try:
+        client = dask.Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+
+    def submit(block: Block) -> Any:
+        return client.submit(_work_remotely, release(), packed, block, pure=False)
+
+    try:
+        client.wait_for_workers(1, timeout=FIRST_WORKER_SECONDS)
+        yield from _in_order(submit, blocks, lambda: max(1, len(client.nthreads())))
+    except (OSError, dask.KilledWorker, CancelledError, ImportError) as error:
+        raise InputError(f"the cluster at {address} failed: {error}") from None
+    finally:
+        client.close()

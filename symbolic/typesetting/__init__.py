@@ -1,0 +1,1 @@
+"""Models and derivations as passages of LaTeX, and those as HTML."""
