@@ -14,7 +14,7 @@ from epiproof.symbolic.boundary import Equilibrium, conditions_without_disease, 
 from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.delays import QuasiPolynomial, characteristic_factors, frequency_equation, shift
 from epiproof.symbolic.endemic import Chart, Endemic
-from epiproof.symbolic.errors import InputError, ModelWarning, UnsupportedError
+from epiproof.symbolic.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
 from epiproof.symbolic.invasion import BoundaryEquilibrium, boundary_equilibria
 from epiproof.symbolic.matrices import derived_names, derived_quantities
 from epiproof.symbolic.model import Model
@@ -86,7 +86,7 @@ class Derivation(Typeset):
         """What admissible values satisfy: the model's assumptions, and that each conserved total is positive."""
         try:
             totals = [name for name in self.system.parameters if name not in self.ode.parameters]
-        except UnsupportedError:
+        except EpiproofError:  # Such a model can still be simulated.
             totals = []
         return (*self.model.region, *(Comparison(sp.Symbol(name), ">", sp.S.Zero) for name in totals))
 

@@ -9,6 +9,7 @@ from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.names import TIME, names_in
 from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.rational import divisors_of
 from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, Signs
 
 
@@ -46,7 +47,10 @@ def at_time_zero(expression: sp.Expr, compartments: Collection[str], signs: Sign
     past = {call: call for call in expression.atoms(*map(sp.Function, compartments))}
     frozen = expression.xreplace(past | {TIME: sp.S.Zero})
     for step in frozen.atoms(sp.Heaviside):
-        if (side := signs.of(step.args[0])) == NEGATIVE or side <= NONNEGATIVE:
+        # A guard against dividing by an empty population changes nothing where the quotient is defined.
+        is_guard = {step.args[0], -step.args[0]} & set(divisors_of(expression))
+        side = (signs.given(compartments, ">") if is_guard else signs).of(step.args[0])
+        if side == NEGATIVE or side <= NONNEGATIVE:
             frozen = frozen.xreplace({step: sp.S(int(side != NEGATIVE))})
     return frozen
 

@@ -121,7 +121,7 @@ def likely_infected(model: Model) -> list[str]:
     caught, infectors = {name for name, *_ in roles}, {each for _, spreaders, _ in roles for each in spreaders}
     downstream = reach(caught, susceptible := used_up - caught - infectors)
     chain = downstream & reach(infectors & downstream, susceptible, backwards=True)
-    dead_ends = caught - reach(chain, susceptible)
+    dead_ends = {name for name in caught - reach(chain, susceptible) if model.equations[name].has(sp.Symbol(name))}
     return [name for name in model.compartments if name in chain | dead_ends]
 
 

@@ -109,10 +109,10 @@ def unescape(text: str) -> str:
 def number_in_latex(text: str) -> str:
     r"""Write a decimal or a fraction that is given as text.
 
-    >>> number_in_latex("2.5e-7"), number_in_latex("1/80"), number_in_latex("3/125000")
-    ('2.5 \\cdot 10^{-7}', '1/80', '0.000024')
+    >>> number_in_latex("2.5e-7"), number_in_latex("1/70"), number_in_latex("3/125000")
+    ('2.5 \\cdot 10^{-7}', '1/70', '0.000024')
     """
-    if re.fullmatch(r"-?\d+/\d{4,}", text):
+    if re.fullmatch(r"-?\d+/\d+", text):
         exact = to_decimal_text(sp.Rational(text))
         text = exact if len(exact) < 20 else f"{sp.Float(sp.Rational(text), 8)}\\ldots"
     return re.sub(r"e([+-]?\d+)(.*)", lambda found: rf"{found[2]} \cdot 10^{{{int(found[1])}}}", text)
@@ -144,8 +144,8 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         return str(super()._hprint_Function(name)) if name in ("log", "exp") else name_in_latex(name)
 
     def _print_Rational(self, number: sp.Rational) -> str:
-        is_long = number.q > 1000 and "/" not in (text := to_decimal_text(number))
-        return number_in_latex(text) if is_long else str(super()._print_Rational(number))
+        is_decimal = _reads_better_as_decimal(number)
+        return number_in_latex(to_decimal_text(number)) if is_decimal else str(super()._print_Rational(number))
 
     def _print_Add(self, expression: sp.Expr, order: str | None = None) -> str:
         first, *others = _ordered_terms(expression)
@@ -155,7 +155,7 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
     def _print_Mul(self, product: sp.Expr) -> str:
         number, rest = product.as_coeff_mul()
         above, below = [sp.Integer(abs(number.p))], [sp.Integer(number.q)]
-        if number.q > 1000 and "/" not in to_decimal_text(number):
+        if _reads_better_as_decimal(number):
             return rf"{self._print(number)}\,{self.parenthesize(sp.Mul(*rest), 49)}"
         for factor in sorted(rest, key=_place_in_product):
             is_divisor = factor.is_Pow and factor.exp.is_Rational and factor.exp < 0
@@ -192,6 +192,10 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
         variable = root.variable()
         text = rf"\max\{{{self._print(variable)} : {self._print(root.polynomial(variable))} = 0\}}"
         return text if exp is None else f"{text}^{{{exp}}}"
+
+
+def _reads_better_as_decimal(number: sp.Rational) -> bool:
+    return bool(number.q >= (20 if abs(number.p) > 1 else 10_000)) and "/" not in to_decimal_text(number)
 
 
 def _place_in_product(factor: sp.Expr) -> tuple[int, object]:
@@ -273,6 +277,15 @@ def _pieces(expression: sp.Expr, room: float) -> Iterator[str]:
             yield from _wrapped(
                 opening, _pieces(argument, room), r"\bigr)" if index == len(expression.args) - 1 else ","
             )
+    elif isinstance(expression, sp.Integral):
+        body, opening, closing = expression.function, r"\bigl(", r"\bigr)"
+        opening, closing = (opening, closing) if body.is_Add or _is_negative(body) else ("", "")
+        for variable, lower, upper in expression.limits:
+            opening, closing = (
+                rf"\int_{{{latex(lower)}}}^{{{latex(upper)}}} {opening}",
+                rf"{closing}\,d{latex(variable)}",
+            )
+        yield from _wrapped(opening, _pieces(body, room - 8), closing)
     else:
         yield latex(expression)
 

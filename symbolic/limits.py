@@ -12,6 +12,7 @@ from epiproof.symbolic.errors import InputError
 MAX_LENGTH = 200_000
 MAX_NESTING = 100
 MAX_EXPONENT = 1000
+MAX_INNER_EXPONENT = 20
 MAX_DIGITS = 4000
 MAX_TERMS = 1_000_000
 MAX_NODES = 200_000
@@ -49,13 +50,23 @@ def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
     inner = max((abs(each.exp) for each in base.atoms(sp.Pow) if each.exp.is_Rational), default=1)
     if constant * max(inner, 1) > MAX_EXPONENT:
         raise PastLimit("an exponent", MAX_EXPONENT)
-    _check_bits(constant * max(map(_bits, base.atoms(sp.Rational)), default=0))
+    bits = max(map(_bits, base.atoms(sp.Rational)), default=0)
+    _check_bits(constant * bits)
+    if not exponent.is_Integer and 10 * bits > _MAX_BITS:  # SymPy tries to factor it.
+        raise PastLimit("a number under a root", MAX_DIGITS // 10, "digits")
+    _check_inner_powers(exponent)
+
+
+def _check_inner_powers(argument: sp.Expr) -> None:
+    """SymPy asks whether such an argument is real, and multiplies it out over the complex numbers to tell."""
+    if any(each.exp.is_Rational and abs(each.exp) > MAX_INNER_EXPONENT for each in argument.atoms(sp.Pow)):
+        raise PastLimit("a power inside an exponent, step or floor", MAX_INNER_EXPONENT)
 
 
 def built(function: Callable[..., sp.Expr], arguments: Sequence[sp.Expr]) -> sp.Expr:
     """Apply a SymPy function, unless that would pass a limit."""
-    if function is sp.Pow:
-        _check_power(*arguments)
+    if function in (sp.Pow, sp.sqrt):
+        _check_power(*(*arguments, sp.S.Half)[:2])
     elif function is sp.Mul:
         # The digits of a product's numerator and denominator are at most those of its factors together.
         numbers = [each.as_coeff_Mul()[0] for each in arguments]
@@ -70,7 +81,9 @@ def built(function: Callable[..., sp.Expr], arguments: Sequence[sp.Expr]) -> sp.
             if term.is_number and _size(term) > MAX_EXP_ARGUMENT:
                 raise PastLimit(f"the argument of {function.__name__}", MAX_EXP_ARGUMENT)
             for logarithm in term.atoms(sp.log):
-                _check_power(logarithm.args[0], term.as_coeff_Mul()[0])
+                _check_power(logarithm.args[0], sp.Integer(abs(term.as_coeff_Mul()[0])))
+    if function.__name__ in ("step", "Heaviside", "floor"):
+        _check_inner_powers(arguments[0])
     return function(*arguments)
 
 
@@ -106,6 +119,7 @@ def check_size(expression: sp.Expr) -> None:
         elif node.is_Pow and node.exp.is_Rational:
             terms = math.comb(parts[0].terms + int(abs(node.exp)) - 1, int(abs(node.exp)))
         found = _Measure(1 + sum(p.nodes for p in parts), 1 + max((p.depth for p in parts), default=0), terms)
+        _check_bits(_bits(node) if node.is_Rational else 0)
         if found.terms > MAX_TERMS:
             raise PastLimit("multiplied out, the expression", MAX_TERMS, "terms")
         if found.nodes > MAX_NODES:

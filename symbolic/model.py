@@ -170,7 +170,8 @@ class Model(Typeset):
     @cached_property
     def analysed(self) -> "Model":
         """The model that every analysis but a simulation is of: without counters, and as it stands at t = 0."""
-        if self.age is not None or not (self.counters or self.time_dependence):
+        has_steps = any(rate.has(sp.Heaviside) for rate in self.equations.values())
+        if self.age is not None or not (self.counters or self.time_dependence or has_steps):
             return self
         model, signs = copy(self), Signs(self.region)
         dropped = {*self.counters, *(name for name, value in self.let.items() if self._mentions(value, self.counters))}

@@ -1,5 +1,6 @@
 """An autonomous system with its conserved totals removed, so that they leave no zero eigenvalue."""
 
+import math
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +17,8 @@ from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import TIME, by_symbol, names_in, unused_name
 from epiproof.symbolic.rational import Ring, compact, divisors_of, is_rational, is_zero, to_rational
 from epiproof.symbolic.signs import POSITIVE, Signs
+
+_LARGEST_DENOMINATOR = 100_000
 
 
 @dataclass(frozen=True)
@@ -131,6 +134,11 @@ def _conserved_sums(model: Model) -> dict[str, sp.Expr]:
 
 
 def _left_kernel(equations: dict[str, sp.Expr], names: list[str]) -> dict[str, sp.Expr]:
+    divisors = {each for rate in equations.values() for each in divisors_of(rate) if each.is_Add}
+    if math.prod(len(each.args) for each in divisors) > _LARGEST_DENOMINATOR:
+        # With each divisor as a variable of its own, the sums found are those in which flows cancel one by one.
+        named = {each: sp.Symbol(f"_d{index}") for index, each in enumerate(sorted(divisors, key=sp.default_sort_key))}
+        equations = {name: rate.xreplace(named) for name, rate in equations.items()}
     ring = Ring(equations.values())
     try:
         rates = [ring.ratio(equations[name]) for name in names]

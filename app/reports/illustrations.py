@@ -107,9 +107,11 @@ def equilibria(example: Example) -> tuple[Figure, str]:
     values = {name: text for name, text in check.parameters.items() if text}
     name, ends = _swept(example, values)
     found = switches(model, {name: ends}, {key: text for key, text in values.items() if key != name}, digits=6)
-    plot(found, ax=figure.add_subplot())
-    scope = "all of them" if found.complete else "found by sampling"
-    return figure, f"Changes of stability as ${name_in_latex(name)}$ varies: {len(found.switches)}, {scope}."
+    if not plot(found, ax=figure.add_subplot()).lines:
+        raise UnsupportedError(f"no endemic equilibrium was found as {name} varies")
+    count = f"{len(found.switches) or 'no'} change{'s' * (len(found.switches) != 1)} of stability"
+    scope = f"This range is proved to hold just {count}" if found.complete else f"Sampling finds {count}"
+    return figure, f"The endemic equilibria as ${name_in_latex(name)}$ varies. {scope.replace('just no', 'no')}."
 
 
 def _swept(example: Example, values: dict[str, str]) -> tuple[str, tuple[Fraction, Fraction]]:

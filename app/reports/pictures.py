@@ -70,7 +70,8 @@ class _Picture(RendererBase):
         width, size = self.get_text_width_height_descent(s, prop, ismath)[0], prop.get_size_in_points()
         parts = re.sub(r"\\mathdefault", "", s).split("$")
         text = "".join(f"${each}$" if index % 2 else escape(each) for index, each in enumerate(parts))
-        box = rf"\makebox[{width:.1f}bp]{{\fontsize{{{size:.0f}}}{{0}}\selectfont {text.replace('−', '-')}}}"
+        side = {"left": "l", "right": "r"}.get(mtext.get_horizontalalignment() if mtext else "", "c")
+        box = rf"\makebox[{width:.1f}bp][{side}]{{\fontsize{{{size:.0f}}}{{0}}\selectfont {text.replace('−', '-')}}}"
         turned = rf"\rotatebox{{{angle:g}}}{{\smash{{{box}}}}}" if angle else box
         self.labels.append(rf"\put({x:.1f},{y:.1f}){{{turned}}}")
 

@@ -84,7 +84,7 @@ class _Writer:
         except EpiproofError as error:
             yield self.document.text(f"Nothing is derived: {escape(str(error))}.")
             return
-        is_rewritten = self._model.age is not None or self._model.analysed is not self._model
+        is_rewritten = self._model.age is not None or self._model.analysed.equations != self._model.equations
         for name, passage in derived.latex.items():
             if passage and (name != "ode" or is_rewritten):
                 yield self.document.text(passage)

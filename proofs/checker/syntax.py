@@ -67,7 +67,7 @@ class Reader:
         while operator := self._accept("*", "/"):
             factor = self._signed() if operator == "*" else self._raised(self._signed(), -1)
             for parts in ((value.numerator, factor.numerator), (value.denominator, factor.denominator)):
-                limit(len(parts[0]) * len(parts[1]), 10 * MAX_TERMS, "the number of terms in a product")
+                limit(len(parts[0]) * len(parts[1]), MAX_TERMS, "the number of terms in a product")
             value *= factor
         return value
 
@@ -79,7 +79,7 @@ class Reader:
             return base
         exponent = str(self._signed())
         require(re.fullmatch(r"-?\d+", exponent), f"the exponent {exponent[:80]} is not a whole number")
-        return self._raised(base, int(exponent))
+        return self._raised(base, int(exponent[:12]))  # Any longer one is past the limit on degrees.
 
     def _raised(self, base: Fraction, power: int) -> Fraction:
         for part in (base.numerator, base.denominator):

@@ -13,7 +13,7 @@ MAX_XML_NESTING = 400
 MAX_OPERANDS = 2000
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*\?>")
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)["']""")
-_DRAWING_PACKAGES = ("layout", "render", "groups", "l3v2extendedmath")
+_HARMLESS = ("layout", "render", "groups", "l3v2extendedmath")
 
 
 def is_xml(data: bytes) -> bool:
@@ -78,6 +78,12 @@ def read_document(data: bytes) -> Any:
     if document.getModel() is None:
         raise InputError("the SBML file holds no model")
     for package in (document.getPlugin(index).getPackageName() for index in range(document.getNumPlugins())):
-        if document.getLevel() > 2 and package not in _DRAWING_PACKAGES and document.getPackageRequired(package):
-            raise UnsupportedError(f"the file needs the SBML package {package!r}: export it as plain SBML")
+        is_idle = package == "comp" and not document.getModel().getPlugin(package).getNumSubmodels()
+        if (
+            document.getLevel() > 2
+            and not is_idle
+            and package not in _HARMLESS
+            and document.getPackageRequired(package)
+        ):
+            raise UnsupportedError(f"the file needs the SBML package {package!r}: export it flattened, as plain SBML")
     return document

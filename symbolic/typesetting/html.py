@@ -13,9 +13,11 @@ _GRID = "display:grid;justify-content:safe center;align-items:baseline;gap:.5em 
 
 def maths(latex: str, *, is_display: bool = False) -> str:
     """The converter leaves the inside of \\text as it is, so only formulas may come here, never a user's prose."""
-    # Brackets around plain text would be stretched over the whole row.
+    # Browsers set stretchable brackets wide, so only those around something tall stay so.
+    latex = re.sub(r"\\left\(((?:(?!\\left|\\right|\\frac|\\int|\\begin).)*)\\right\)", r"(\1)", latex, flags=re.DOTALL)
     plain = re.sub(r"\\[bB]ig[lr]|\\allowbreak", "", latex.replace(r"\\[3pt]", r"\\"))
     text = convert(r"\displaystyle " * is_display + (plain.strip() or "{}"))
+    text = re.sub("<mi>(&#x003(?:9.|A.);)</mi>", r'<mi mathvariant="normal">\1</mi>', text)  # Capital Greek letters.
     words = re.compile(r'(?:<mi mathvariant="normal">[A-Za-z]</mi>){2,}')
     return words.sub(lambda found: f"<mi>{re.sub('<[^>]*>', '', found[0])}</mi>", text)
 

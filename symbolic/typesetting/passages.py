@@ -197,6 +197,8 @@ def disease_free(derivation: Derivation) -> str:
 def stable_without_disease(derivation: Derivation) -> str:
     conditions = enumerate(derivation.stable_without_disease, 1)
     needs = {unused_name(f"c{index}", derivation.ode.names): each.left for index, each in conditions}
+    if 0 in needs.values():
+        return "Even while nobody is infected it has a root on the imaginary axis, so it is not asymptotically stable."
     if not needs:
         return "While nobody is infected, it is asymptotically stable."
     return f"While nobody is infected, it is asymptotically stable just when these are positive:\n{named(needs)}"
