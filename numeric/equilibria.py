@@ -9,6 +9,7 @@ from epiproof.numeric.polynomial_systems import NOT_ISOLATED, TOO_CLOSE, Solutio
 from epiproof.numeric.reals import Real, Unclear, Undefined, compare
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.limits import MAX_ROOT
 from epiproof.symbolic.names import by_symbol, names_in
 from epiproof.symbolic.rational import Ratio, Ring, divisors_of, is_rational, to_rational
 from epiproof.symbolic.signs import Signs
@@ -75,7 +76,11 @@ def _with_totals(system: System, names: list[str], parameters: Point) -> Solutio
 def with_rationals(expression: sp.Expr, point: Point) -> sp.Expr:
     """Put in the values that are rational, and leave the others as names."""
     exact = {name: to_rational(value) for name, real in point.values.items() if (value := real.rational) is not None}
-    return expression.xreplace(by_symbol(exact))
+    values = by_symbol(exact)
+    # SymPy would take a root of high order exactly, at any cost.
+    roots = (each for each in expression.atoms(sp.Pow) if not each.exp.is_Integer)
+    kept = {each: each for each in roots if getattr(each.exp.xreplace(values), "q", 1) > MAX_ROOT}
+    return expression.xreplace(values | kept)
 
 
 def positive_roots(

@@ -11,7 +11,7 @@ from sympy.printing.latex import LatexPrinter
 from epiproof.symbolic.names import GREEK
 from epiproof.symbolic.printing import to_decimal_text
 
-LINE_WIDTH = 72
+LINE_WIDTH = 70
 """In average characters: a display at 11 points on A4 or letter paper with margins of one inch holds about 85."""
 MOST_TERMS = 400
 """A longer sum is summarised."""

@@ -13,6 +13,7 @@ MAX_LENGTH = 200_000
 MAX_NESTING = 100
 MAX_EXPONENT = 1000
 MAX_INNER_EXPONENT = 20
+MAX_ROOT = 1000
 MAX_DIGITS = 4000
 MAX_TERMS = 1_000_000
 MAX_NODES = 200_000
@@ -52,9 +53,19 @@ def _check_power(base: sp.Expr, exponent: sp.Expr) -> None:
         raise PastLimit("an exponent", MAX_EXPONENT)
     bits = max(map(_bits, base.atoms(sp.Rational)), default=0)
     _check_bits(constant * bits)
-    if not exponent.is_Integer and 10 * bits > _MAX_BITS:  # SymPy tries to factor it.
-        raise PastLimit("a number under a root", MAX_DIGITS // 10, "digits")
+    if (
+        not exponent.is_Integer and 10 * max([bits, *map(_bits, exponent.atoms(sp.Rational))]) > _MAX_BITS
+    ):  # SymPy tries to factor it.
+        raise PastLimit("a number in a root", MAX_DIGITS // 10, "digits")
+    if exponent.is_Rational and exponent.q > MAX_ROOT and not _has_plain_roots(base.as_coeff_Mul()[0]):
+        raise PastLimit("unless this number is made a parameter, the denominator of its exponent", MAX_ROOT)
     _check_inner_powers(exponent)
+
+
+def _has_plain_roots(number: sp.Rational) -> bool:
+    """SymPy puts unequal powers of primes under one root, as a number with about as many digits as the root's order."""
+    parts = (abs(number.p), number.q)
+    return all(each < 10**18 and len(set(sp.factorint(each).values())) < 2 for each in parts)
 
 
 def _check_inner_powers(argument: sp.Expr) -> None:

@@ -158,7 +158,7 @@ def _read_toml(text: str) -> dict[str, Any]:
 
 def _checked(content: dict[str, Any], path: Path) -> dict[str, Any]:
     version = content.pop("format", FORMAT)
-    if version != FORMAT:
+    if str(version) != str(FORMAT):
         raise InputError(f"format {version!r} is not known to this release, which reads format {FORMAT}")
     for key, value in content.items():
         if key not in (*_KEYS, *_SECTIONS):

@@ -4,6 +4,7 @@ import doctest
 import json
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,11 @@ def pages_with(language):
 
 
 @pages_with("console")
-def test_commands_print_what_is_shown(page, cli):
+def test_commands_print_what_is_shown(page, cli, tmp_path):
+    shutil.copy(ROOT / "docs/seir.xml", tmp_path)
+    for block in blocks(page, "toml"):
+        if named := re.match(r"# (\w+\.toml)\n", block):
+            (tmp_path / named[1]).write_text(block)
     for block in blocks(page, "console"):
         for example in block.split("$ epiproof ")[1:]:
             command, _, shown = example.partition("\n")
@@ -40,10 +45,12 @@ def test_python_examples(page):
 
 
 @pages_with("toml")
+@pytest.mark.filterwarnings("ignore:.*t = 0:epiproof.ModelWarning")
 def test_model_files_have_an_r0(page, tmp_path):
     for block in blocks(page, "toml"):
         (tmp_path / "model.toml").write_text(block)
-        assert ep.derive(ep.load_model(tmp_path / "model.toml")).R0.free_symbols
+        model = ep.load_model(tmp_path / "model.toml")
+        assert ep.evaluate(model, digits=5, only=["R0"]).R0 if model.tables else ep.derive(model).R0.free_symbols
 
 
 @pages_with("json")

@@ -125,6 +125,8 @@ def _swept(example: Example, values: dict[str, str]) -> tuple[str, tuple[Fractio
                 factor = float(r0) ** -float(1 / powers[name])
                 ends = (float(Fraction(values[name])) * each for each in (min(1, factor) / 2, 2 * max(1, factor)))
                 return name, (Fraction(f"{next(ends):.2g}"), Fraction(f"{next(ends):.2g}"))
-    for name in (each for each in (*names, *sorted(derivation.needed_parameters)) if Fraction(values[each]) > 0):
+    for name in (
+        each for each in (*names, *sorted(derivation.needed_parameters & values.keys())) if Fraction(values[each]) > 0
+    ):
         return name, (Fraction(values[name]) / 10, 3 * Fraction(values[name]))
     raise UnsupportedError("there is no parameter to vary")

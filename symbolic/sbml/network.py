@@ -278,6 +278,9 @@ class Network:
             self._define_if_possible(key, partial(self._define, [self.names[key]]), let, values)
         self._hold_switches(let, values)
         signs = [f"{name} {'< 0' if value else '>= 0'}" for name, value in values.items() if value <= 0]
+        brackets = {each for formula in (*equations.values(), *let.values()) for each in formula.atoms(sp.Add)}
+        shares = (name for name in values if {1 - sp.Symbol(name), sp.Symbol(name) - 1} & brackets)
+        signs += [f"{name} <= 1" for name in shares if 0 <= values[name] <= 1]
         tables = {"equations": equations, "let": let, "values": values, "initial": initial}
         written = {title: {name: to_decimal_text(x) for name, x in table.items()} for title, table in tables.items()}
         return {

@@ -1,4 +1,4 @@
-"""Random text through both expression parsers. FUZZ_SECONDS=600 runs it for that long, instead of 3,000 texts."""
+"""Random text through both expression parsers. EPIPROOF_FUZZ_SECONDS=600 runs it for that long."""
 
 import os
 import random
@@ -74,7 +74,7 @@ def agree(text):
 
 
 def test_the_parsers_agree_and_never_crash():
-    seconds, start = float(os.environ.get("FUZZ_SECONDS", 0)), time.monotonic()
+    seconds, start = float(os.environ.get("EPIPROOF_FUZZ_SECONDS", 0)), time.monotonic()
     seeds = takewhile(lambda _: time.monotonic() < start + seconds, count()) if seconds else islice(count(), 3000)
     agreed = [agree(text_for(seed)) for seed in seeds]
     assert 0.2 < sum(agreed) / len(agreed) < 0.8

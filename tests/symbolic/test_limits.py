@@ -36,6 +36,7 @@ def error_of(text, tmp_path):
         SIS.format("2^(S + 1e9)"),
         SIS.format("sqrt(1e3999 + 1)"),
         SIS.format("step(S^999)"),
+        SIS.format("12^0.123456789"),
         SIS.format("z") + '[let]\nx = "9^999"\ny = "x^999"\nz = "y^999"',
         SIS.format("x0") + f"[let]\n{DOUBLING}",
         SIS.format("x0") + f"[let]\n{CHAIN}",
@@ -75,6 +76,11 @@ def test_a_model_past_a_limit_is_told_the_limit(text, tmp_path):
 )
 def test_a_mistake_is_named(text, cause, tmp_path):
     assert cause in error_of(text, tmp_path)
+
+
+def test_a_long_exponent_of_a_parameter_is_no_trouble():
+    model = ep.Model({"x": "b^n - x"}, infected=[], values={"b": 12, "n": "0.123456789"})
+    assert ep.evaluate(model, digits=12).endemic[0].state["x"] == f"{12**0.123456789:.12g}"
 
 
 @pytest.fixture(scope="module")

@@ -117,6 +117,11 @@ def test_the_initial_totals_are_used_and_said_to_be(load):
     assert ep.prove(model, "R0 == 2", use_values=True)[0].verdict is ep.Verdict.PROVED
 
 
+def test_assumptions_follow_from_the_values(load):
+    model = load(sbml(SIR | {"S -> I": "(1 - p)*beta*S*I*exp(q)"}, parameters=VALUES | {"p": 0, "q": -1}))
+    assert sorted(map(str, model.assumptions)) == ["p <= 1", "p >= 0", "q < 0"]
+
+
 def test_a_switch_is_fixed_once_and_cannot_be_set(load):
     text = sbml(parameters=VALUES | {"on": 1}, AssignmentRule={"beta": "piecewise(0.01, on == 1, 7)"})
     with pytest.warns(ep.ModelWarning, match="on = 1"):
