@@ -76,7 +76,7 @@ _UNESCAPES |= {r"\allowbreak{}": "", "-{}": "-"}
 def _escaped(letter: str) -> str:
     if letter in _ESCAPES or (letter.isascii() and letter.isprintable()):
         return _ESCAPES.get(letter, letter)
-    base, *marks = unicodedata.normalize("NFD", letter)
+    base, *marks = list(unicodedata.normalize("NFD", letter))
     if base.isascii() and base.isalpha() and len(marks) == 1 and marks[0] in _ACCENTS:
         return rf"\{_ACCENTS[marks[0]]}{{{base}}}"
     # pdfLaTeX stops at a character that its fonts lack.

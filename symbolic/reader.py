@@ -48,7 +48,8 @@ class ModelFile:
     labels: dict[str, str] = field(default_factory=dict)
 
     def suggested_infected(self) -> list[str]:
-        return likely_infected(Model(**self.content | {"infected": [], "new_infections": None}))
+        without: dict[str, Any] = {"infected": [], "new_infections": None}
+        return likely_infected(Model(**self.content | without))
 
     def model(self, infected: Sequence[str] | None) -> Model:
         """Complete the content, and build it."""

@@ -31,7 +31,7 @@ class _Picture(RendererBase):
 
     def __init__(self, figure: Figure) -> None:
         super().__init__()
-        self.size = tuple(72 * figure.get_size_inches())
+        self.size = 72 * figure.get_figwidth(), 72 * figure.get_figheight()
         self.paths: list[str] = []
         self.labels: list[str] = []
 
@@ -55,11 +55,12 @@ class _Picture(RendererBase):
         words += [f"[{' '.join(f'{each:.1f}' for each in dashes)}] {offset:.1f} d"] if dashes else []
         words += [f"{colour(rgbFace)} rg"] if is_filled else []
         visible, last = None if is_filled else (0, 0, *self.size), [0.0, 0.0]
-        for points, code in path.iter_segments(transform, clip=visible, simplify=not is_filled):
+        for vertices, code in path.iter_segments(transform, clip=visible, simplify=not is_filled):
+            points = list(vertices)
             if code == Path.CURVE3:
                 ends = zip([*last, *points[2:]], [*points[:2]] * 2, strict=True)
                 points, code = [*((end + 2 * middle) / 3 for end, middle in ends), *points[2:]], Path.CURVE4
-            last = list(points[-2:])
+            last = points[-2:]
             words.append("h" if code == Path.CLOSEPOLY else " ".join([*(f"{x:.1f}" for x in points), _OPERATORS[code]]))
         paint = "B" if is_stroked and is_filled else "S" if is_stroked else "f" if is_filled else "n"
         self.paths.append(" ".join([*words, paint, "Q"]))
