@@ -8,7 +8,7 @@ import sys
 import warnings
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Exit, Option, Typer
 
@@ -32,13 +32,8 @@ from epiproof.options import (
     listed,
     model_from,
 )
+from epiproof.outputs import check_plot, draw, hand_over
 from epiproof.symbolic.errors import EpiproofError, InputError, unknown_name
-
-if TYPE_CHECKING:
-    from epiproof.numeric.checks import SpotCheck
-    from epiproof.numeric.grid.results import Grid
-    from epiproof.numeric.simulation import Trajectory
-    from epiproof.numeric.switches import Switches
 
 REFUTED, BAD_INPUT, OPEN, INTERNAL_ERROR = 1, 2, 3, 70
 _PLOT_CELLS = 600
@@ -203,7 +198,7 @@ def evaluate(
 
     from epiproof.numeric.checks import PARTS
 
-    _check_plot(plot)
+    check_plot(plot)
     check = epiproof.evaluate(
         model_from(model, infected, no_reduction),
         assignments(set_, "--set"),
@@ -216,7 +211,7 @@ def evaluate(
         terminal.print_json(asdict(check))
     else:
         terminal.print_spot_check(check)
-    _draw(check, plot)
+    draw(check, plot)
 
 
 @app.command()
@@ -241,7 +236,7 @@ def grid(
     axes = assignments(vary, "--vary", last_wins=False)
     if plot is not None and len(axes) > 2:
         raise InputError("--plot needs one or two axes")
-    _check_plot(plot)
+    check_plot(plot)
     with terminal.progress_bar("grid") as progress:
         found = epiproof.grid(
             model_from(model, infected, no_reduction),
@@ -264,7 +259,7 @@ def grid(
         terminal.print_json(counts | {"claims": [asdict(each) for each in found.claims]})
     else:
         terminal.print_grid(found)
-    _draw(found, plot)
+    draw(found, plot)
     if not found.certified:
         raise Exit(OPEN)
     raise Exit(REFUTED if found.fails else OPEN if found.undecided or not found.holds else 0)
@@ -285,7 +280,7 @@ def switches(
     """Find where stability is gained or lost."""
     from dataclasses import asdict
 
-    _check_plot(plot)
+    check_plot(plot)
     ranges, values = assignments(vary, "--vary", last_wins=False), assignments(set_, "--set")
     found = epiproof.switches(
         model_from(model, infected, no_reduction), ranges, values, digits=digits, solve_for=solve_for
@@ -295,7 +290,7 @@ def switches(
         terminal.print_json({**lists, "complete": found.complete, "estimated": found.estimated})
     else:
         terminal.print_switches(found)
-    _draw(found, plot)
+    draw(found, plot)
 
 
 @app.command()
@@ -319,7 +314,7 @@ def simulate(
     """Solve the equations in time."""
     from epiproof.numeric.files import file_kind
 
-    _check_plot(plot)
+    check_plot(plot)
     if out is not None:
         file_kind(out)
     run = epiproof.simulate(
@@ -339,7 +334,7 @@ def simulate(
         terminal.print_notes(run.notes)
     if out is not None:
         run.save(out)
-    _draw(run, plot)
+    draw(run, plot)
 
 
 @app.command()
@@ -374,7 +369,7 @@ def convert(
     """Write an SBML model as a model file."""
     from epiproof.symbolic.writer import converted
 
-    _hand_over(converted(file, None if infected is None else listed([infected])), out, force, as_json)
+    hand_over(converted(file, None if infected is None else listed([infected])), out, force, as_json)
 
 
 @app.command()
@@ -388,7 +383,7 @@ def examples(
     from epiproof.symbolic.catalogue import example_text, example_titles
 
     if name is not None:
-        _hand_over(example_text(name), out, force, as_json)
+        hand_over(example_text(name), out, force, as_json)
     elif out is not None:
         raise InputError("--out needs the name of an example")
     elif as_json:
@@ -396,33 +391,6 @@ def examples(
     else:
         print("\n".join(f"{key:24}{text}" for key, text in example_titles().items()))
         print("\nTo copy one: epiproof examples NAME --out model.toml")
-
-
-def _hand_over(text: str, out: Path | None, force: bool, as_json: bool) -> None:
-    from epiproof.numeric.files import write_text
-
-    if out is not None and out.is_file() and not force and out.read_bytes() != text.encode():
-        raise InputError(f"{out} exists, and may hold edits: give another name, or --force")
-    if out is not None:
-        write_text(out, text)
-    if as_json:
-        terminal.print_json({"toml": text, "out": out and str(out)})
-    else:
-        print(text if out is None else f"Written to {out}\n", end="")
-
-
-def _check_plot(path: Path | None) -> None:
-    if path is not None:
-        from epiproof.plots import check_picture_path
-
-        check_picture_path(path)
-
-
-def _draw(result: "Grid | Trajectory | Switches | SpotCheck", path: Path | None) -> None:
-    if path is not None:
-        from epiproof.plots import overview, save
-
-        save(overview(result), path)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """The one exception family, and the wording that its messages share."""
 
 import difflib
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -28,6 +29,8 @@ def within(where: object) -> Iterator[None]:
         yield
     except EpiproofError as error:
         raise (UnsupportedError if isinstance(error, UnsupportedError) else InputError)(f"{where}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{where}: nesting is past the limit of {sys.getrecursionlimit()} calls") from None
 
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str | None:

@@ -1,15 +1,15 @@
 """The species, reactions and rules of an SBML model, as the sections of a model file."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cache
 from typing import Any
 
 import sympy as sp
 
 from epiproof.symbolic.errors import InputError, UnsupportedError, within
-from epiproof.symbolic.limits import MAX_COMPARTMENTS, MAX_NAMES, MAX_NESTING, PastLimit, substituted
+from epiproof.symbolic.limits import MAX_COMPARTMENTS, MAX_NAMES, MAX_NESTING, PastLimit, check_size, substituted
 from epiproof.symbolic.names import TIME, names_in, unused_name
 from epiproof.symbolic.parser import FUNCTIONS, Scope, parse
 from epiproof.symbolic.printing import to_decimal_text
@@ -65,6 +65,7 @@ class Network:
         self._local_values: dict[str, sp.Expr] = {}
         self._local_names: dict[tuple[str, str], str] = {}
         self._switches: set[str] = set()
+        self._is_fixed, self._at_start = cache(self._keeps_its_value), cache(self._first_formula)
 
     def _new_name(self, wanted: str) -> str:
         self._taken.add(name := unused_name(re.sub(r"^_*(?![A-Za-z])", "x", wanted).lstrip("_"), self._taken))
@@ -73,21 +74,25 @@ class Network:
     def _parsed(self, text: str) -> sp.Expr:
         return parse(text, "as translated", self._scope)
 
-    def _named(self, key: str) -> str:
+    def _name(self, key: str) -> str:
         if key not in self.names:
             raise InputError(f"{key!r} is not defined")
-        return "1" if key in self.vessels and self._is_fixed(key) and self.initial(key) == 1 else self.names[key]
+        return self.names[key]
+
+    def _named(self, key: str) -> str:
+        """A size that is always 1 would only clutter the equations."""
+        return "1" if key in self.vessels and self._is_fixed(key) and self.initial(key) == 1 else self._name(key)
 
     @property
     def _translate(self) -> Translator:
         return Translator(self._definitions, self._named, decided=self._decided)
 
-    def _is_fixed(self, key: str) -> bool:
+    def _keeps_its_value(self, key: str) -> bool:
         """Tell whether a quantity keeps its first value for ever."""
         if key in self.assigned and key not in self.jumping:
             self.initial(key)  # It finds any cycle.
             with suppress(UnsupportedError):
-                return self._are_fixed(Translator(self._definitions, self.names.__getitem__)(self.assigned[key]))
+                return self._are_fixed(Translator(self._definitions, self._name)(self.assigned[key]))
         return key not in (*self.states, *self.jumping, *self.assigned, *self.reactions)
 
     def _are_fixed(self, text: str) -> bool:
@@ -125,11 +130,6 @@ class Network:
         return self._initial[key]
 
     def _first_value(self, key: str) -> sp.Expr | None:
-        def numeral(other: str) -> str:
-            if other not in self.names:
-                raise InputError(f"{other!r} is not defined")
-            return self.names[other]
-
         def holds(condition: str) -> bool | None:
             return None if (value := evaluated(condition)) is None else bool(value)
 
@@ -138,7 +138,7 @@ class Network:
             value = None if None in values.values() else substituted(self._parsed(text), values)
             return value if value is not None and value.is_finite and value.is_real else None
 
-        translate = Translator(self._definitions, numeral, "0", holds)
+        translate = Translator(self._definitions, self._name, "0", holds)
         with suppress(UnsupportedError):
             if key in self.reactions:
                 return evaluated(self._rate(key, translate))
@@ -252,12 +252,23 @@ class Network:
         if key in self.assigned:
             formula = self._parsed(self._translate(self.assigned[key]))
         elif key in self.at_first and (key in self.states or key not in self.jumping):
-            if not self._are_fixed(text := self._translate(self.at_first[key])):
-                return None
-            formula = self._parsed(text)
+            formula = self._at_start(key)
         else:
             return None
-        return None if formula.is_number else formula
+        return None if formula is None or formula.is_number else formula
+
+    def _first_formula(self, key: str) -> sp.Expr | None:
+        """Return the value at t = 0 in terms of the constants, so that it follows when one of them is set."""
+        value, node = self.initial(key), self.assigned.get(key, self.at_first.get(key))
+        if node is None:
+            return value
+        formula = self._parsed(Translator(self._definitions, self._named, "0", self._decided)(node))
+        keys = {each: self._identifiers[each.name] for each in formula.free_symbols}
+        starts = {each: self._at_start(other) for each, other in keys.items() if not self._is_fixed(other)}
+        if None in starts.values():
+            return None
+        check_size(formula := substituted(formula, starts))
+        return value if formula.has(sp.Heaviside) else formula
 
     def sections(self) -> dict[str, Any]:
         """Return the keys of a model file, but for `infected`."""
@@ -275,7 +286,7 @@ class Network:
         waiting += [name for event in events for name in event.get("set", ())]
         self._define(waiting, let, values)
         for key in (each for each in self.assigned if self.names[each] not in (*let, *values)):
-            self._define_if_possible(key, partial(self._define, [self.names[key]]), let, values)
+            self._define_if_possible(key, let, values)
         self._hold_switches(let, values)
         signs = [f"{name} {'< 0' if value else '>= 0'}" for name, value in values.items() if value <= 0]
         brackets = {each for formula in (*equations.values(), *let.values()) for each in formula.atoms(sp.Add)}
@@ -303,12 +314,12 @@ class Network:
                 elif (value := self._value(name)) is not None:
                     values[name] = value
 
-    def _define_if_possible(self, key: str, define: Callable[..., None], *tables: dict[str, sp.Expr]) -> None:
+    def _define_if_possible(self, key: str, *tables: dict[str, sp.Expr]) -> None:
         """A rule that only reports a quantity must not keep the model from being read."""
         drafts = [dict(table) for table in tables]
         try:
             if self._formula(key) is not None:
-                define(*drafts)
+                self._define([self.names[key]], *drafts)
         except UnsupportedError as error:
             self.notes.append(f"{key}, which no equation needs, is left out: {error}")
             return

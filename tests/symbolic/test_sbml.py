@@ -122,6 +122,11 @@ def test_assumptions_follow_from_the_values(load):
     assert sorted(map(str, model.assumptions)) == ["p <= 1", "p >= 0", "q < 0"]
 
 
+def test_initial_values_follow_the_parameters_that_they_come_from(load):
+    model = load(sbml(parameters=VALUES | {"size": 100}, InitialAssignment={"S": "size - I"}))
+    assert ep.evaluate(model, {"size": 200}).R0 == "4"
+
+
 def test_a_switch_is_fixed_once_and_cannot_be_set(load):
     text = sbml(parameters=VALUES | {"on": 1}, AssignmentRule={"beta": "piecewise(0.01, on == 1, 7)"})
     with pytest.warns(ep.ModelWarning, match="on = 1"):
