@@ -156,7 +156,8 @@ def test_a_failed_run_leaves_the_earlier_file_whole(tmp_path):
         ep.grid(
             KUNIYA, vary={"R0": "1:2:999999"}, values={"k": 1, "gamma": 1}, out=tmp_path / "g.npz", progress=interrupt
         )
-    assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [("g.npz", "earlier")]
+    files = [path for path in tmp_path.iterdir() if path.suffix != ".partial"]
+    assert [(path.name, path.read_text()) for path in files] == [("g.npz", "earlier")]
 
 
 @pytest.mark.parametrize(

@@ -216,7 +216,9 @@ def test_a_verdict_is_not_a_truth_value():
 @pytest.mark.parametrize(("limits", "word"), [({"timeout": 2}, "time limit"), ({"memory_mb": 30}, "memory limit")])
 def test_a_limit_holds_inside_flint_and_keeps_the_other_claims(limits, word):
     model = system(x="a + b + c + d + e + f - x")
-    findings = ep.prove(model, "a > 0", "(a + b + c + d + e + f)^60 > a", "b < 0", **limits)
+    # Each factor is within the parser's limits; it is their product over one denominator that is huge.
+    huge = "(a + b + c + d + e + f)^30 > 1/(a + b + c + d + e + f + 1)^25"
+    findings = ep.prove(model, "a > 0", huge, "b < 0", **limits)
     assert [each.verdict.value for each in findings] == ["proved", "undecided", "refuted"]
     assert word in findings[1].explanation
     assert not multiprocessing.active_children()
