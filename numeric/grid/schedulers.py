@@ -4,15 +4,14 @@ import pickle
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import CancelledError, ProcessPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import CancelledError
 from functools import cache, lru_cache
 from importlib.metadata import version
 from typing import Any
 
 from epiproof.numeric.grid.axes import Block
 from epiproof.numeric.grid.tally import Summary, Task
-from epiproof.numeric.workers import become_worker, process_context
+from epiproof.numeric.workers import parallel_map
 from epiproof.symbolic.errors import InputError
 
 CONNECTION_SECONDS = 10
@@ -31,33 +30,8 @@ def _in_order(submit: Callable[[Block], Any], blocks: Iterator[Block], workers: 
         yield waiting.popleft().result()
 
 
-_worker_task: list[Task] = []
-
-
-def _start_worker(task: Task) -> None:
-    become_worker()
-    _worker_task.append(task)
-
-
-def _work(block: Block) -> Summary:
-    return _worker_task[0](block)
-
-
 def locally(task: Task, blocks: Iterator[Block], jobs: int) -> Summaries:
-    if jobs == 1:
-        yield from map(task, blocks)
-        return
-    pool = ProcessPoolExecutor(jobs, process_context(), _start_worker, (task,))
-    try:
-        yield from _in_order(lambda block: pool.submit(_work, block), blocks, lambda: jobs)
-    except BaseException as error:
-        for process in list((pool._processes or {}).values()):
-            process.kill()
-        if isinstance(error, BrokenProcessPool):
-            raise InputError("a worker was killed, perhaps for lack of memory: try fewer --jobs") from None
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
+    yield from map(task, blocks) if jobs == 1 else parallel_map(task, blocks, jobs)
 
 
 _ONE_AT_A_TIME = threading.Lock()
