@@ -1,8 +1,12 @@
 import json
+import os
 import subprocess
 import sys
 
 import pytest
+
+# Tests run in several processes, whose BLAS threads would only compete. This must precede the import of NumPy.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture
