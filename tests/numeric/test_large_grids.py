@@ -12,7 +12,8 @@ import pytest
 import epiproof as ep
 from epiproof.numeric.grid import checkpoints
 
-MODEL = ep.load_model("kuniya_n2")
+MODEL = ep.load_model("kuniya")
+CLAIM = "Lambda < 1/10"
 GRID = {"vary": {"gamma": "1:52:12", "R0": "0.5:30:2100"}, "values": {"k": 0.4}, "digits": 5}
 
 
@@ -31,8 +32,8 @@ def same(first, second):
 @pytest.fixture(scope="module")
 def whole(tmp_path_factory):
     folder = tmp_path_factory.mktemp("whole")
-    ep.grid(MODEL, **GRID, out=folder / "g.npz")
-    return ep.grid(MODEL, **GRID, out=folder / "g.csv"), folder
+    ep.grid(MODEL, CLAIM, **GRID, out=folder / "g.npz")
+    return ep.grid(MODEL, CLAIM, **GRID, out=folder / "g.csv"), folder
 
 
 @pytest.fixture
@@ -45,11 +46,11 @@ def test_an_interrupted_grid_resumes_and_the_old_file_stays_whole(name, whole, e
     (out := tmp_path / name).write_text("earlier")
     for points in (6000, 15000):
         with pytest.raises(KeyboardInterrupt):
-            ep.grid(MODEL, **GRID, out=out, progress=stop_at(points))
+            ep.grid(MODEL, CLAIM, **GRID, out=out, progress=stop_at(points))
         assert out.read_text() == "earlier"
     for part in tmp_path.glob("*.partial/[rs]*"):
         part.write_bytes(part.read_bytes() + b"half a block")
-    found = ep.grid(MODEL, **GRID, out=out)
+    found = ep.grid(MODEL, CLAIM, **GRID, out=out)
     assert 0 < found.resumed < found.points
     assert same(found, whole[0])
     assert out.read_bytes() == (whole[1] / name).read_bytes()
@@ -60,10 +61,10 @@ def test_an_interrupted_grid_resumes_and_the_old_file_stays_whole(name, whole, e
 def test_work_is_reused_only_if_it_is_whole_and_of_the_same_grid(damage, whole, eager, tmp_path):
     first = GRID | {"values": {"k": 1}} if damage == "other values" else GRID
     with pytest.raises(KeyboardInterrupt):
-        ep.grid(MODEL, **first, out=tmp_path / "g.csv", progress=stop_at(4000))
+        ep.grid(MODEL, CLAIM, **first, out=tmp_path / "g.csv", progress=stop_at(4000))
     if damage != "other values":
         next(tmp_path.glob("*.partial/" + ("rows" if damage == "short part" else "checkpoint.npz"))).write_text("x")
-    assert ep.grid(MODEL, **GRID, out=tmp_path / "g.csv").resumed == 0
+    assert ep.grid(MODEL, CLAIM, **GRID, out=tmp_path / "g.csv").resumed == 0
     assert (tmp_path / "g.csv").read_bytes() == (whole[1] / "g.csv").read_bytes()
 
 
@@ -92,7 +93,9 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(whole, tmp
             if done > 4000 and victims:
                 os.kill(victims.pop(), signal.SIGKILL)
 
-        found = ep.grid(MODEL, **GRID, out=tmp_path / "g.csv", scheduler=cluster.scheduler_address, progress=kill)
+        found = ep.grid(
+            MODEL, CLAIM, **GRID, out=tmp_path / "g.csv", scheduler=cluster.scheduler_address, progress=kill
+        )
         stray = {"vary": {"R0": "0.5:2:2"}, "solve_for": "beta", "scheduler": cluster.scheduler_address}
         assert ep.grid(ep.load_model("age_constant"), **stray).holds == 1
     assert not victims
@@ -103,11 +106,11 @@ def test_a_cluster_gives_the_local_results_even_if_a_worker_is_killed(whole, tmp
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(ep.InputError, match=r"epiproof\[cluster\]"):
-        ep.grid(MODEL, **GRID, scheduler="unused")
+        ep.grid(MODEL, CLAIM, **GRID, scheduler="unused")
 
 
 def test_arrays_are_labelled(whole):
     data = whole[0].to_xarray()
     assert data.status.dims == ("claim", "gamma", "R0")
-    nearest = data.sel(claim="stable(endemic)", gamma=52).sel(R0=[0.5, 1.03, 2], method="nearest")
+    nearest = data.sel(claim=CLAIM, gamma=52).sel(R0=[0.5, 1.03, 2], method="nearest")
     assert nearest.status.values.tolist() == ["not_applicable", "holds", "fails"]
