@@ -17,7 +17,7 @@ from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import by_symbol, canonical
 from epiproof.symbolic.parser import Scope, parse
 from epiproof.symbolic.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational, to_rational
-from epiproof.symbolic.spectral import defining_equations
+from epiproof.symbolic.spectral import defining_cases, defining_equations
 from epiproof.symbolic.system import initial_value
 
 Values = Mapping[Any, object]
@@ -180,7 +180,7 @@ def solve_from_r0(derivation: Derivation, point: Point, name: str) -> list[Real]
     found: list[Real] = []
     target, symbol = sp.Symbol("R0"), sp.Symbol(name)
     sides = (1, -1) if name in derivation.model.signed_parameters else (1,)
-    for equation in defining_equations(derivation.R0, target):
+    for equation, margins in defining_cases(derivation.R0, target):
         equation = with_rationals(equation, point)
         if not equation.has(symbol) or equation.has(sp.zoo, sp.nan):
             continue
@@ -194,8 +194,12 @@ def solve_from_r0(derivation: Derivation, point: Point, name: str) -> list[Real]
             # Squaring, and the branches of a maximum, bring in values that give another R0.
             trial = point.extended({name: root})
             try:
-                is_met = not (trial(derivation.R0) - point(target)).sign() and not violated(derivation, trial)
+                miss = (trial(derivation.R0) - point(target)).sign()
+                is_met = not miss and not violated(derivation, trial)
                 is_met = is_met and all(trial(each).sign() for each in divisors_of(equation))
+                # No enclosure shows that two transcendental numbers are equal, but the margins can.
+                if is_met and miss is None and not all(trial(each).sign() in (0, 1) for each in margins):
+                    raise Unclear(f"cannot solve for {name} with certainty: two branches of R0 are too close to tell")
             except Undefined:
                 continue
             if is_met and all((root - other).sign() for other in found):

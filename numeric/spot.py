@@ -103,10 +103,12 @@ class Spot:
         point, (found, _) = self.parameters, self.derivation.disease_free_choice
         for name, root in found.roots.items():
             if root.is_Symbol and root.name not in point.values:
-                roots = positive_roots([with_rationals(each, point) for each in found.equations], [name], point).points
-                if len(roots) != 1:
-                    raise Unclear(f"{len(roots)} disease-free states were found, not one")
-                point = point.extended({root.name: roots[0][name]})
+                roots = positive_roots([with_rationals(each, point) for each in found.equations], [name], point)
+                if len(roots.points) != 1:
+                    raise Unclear(f"{len(roots.points)} disease-free states were found, not one")
+                if roots.gap:
+                    raise Unclear(f"there may be a second disease-free state: {roots.gap}")
+                point = point.extended({root.name: roots.points[0][name]})
         state = {name: point(value) for name, value in found.state.items()}
         if any(value.sign() == -1 for value in state.values()):
             raise Undefined("the disease-free state is negative")

@@ -62,18 +62,30 @@ def _perron_root(block: list[list[sp.Expr]]) -> sp.Expr:
 
 def defining_equations(radius: sp.Expr, value: sp.Expr) -> list[sp.Expr]:
     """Return expressions, free of radicals of the radius's own making, one of which vanishes if radius == value."""
+    return [equation for equation, _ in defining_cases(radius, value)]
+
+
+def defining_cases(radius: sp.Expr, value: sp.Expr) -> list[tuple[sp.Expr, list[sp.Expr]]]:
+    """Pair each defining equation with margins. Where it vanishes and no margin is negative, radius == value."""
     if isinstance(radius, sp.Max):
-        return [equation for each in radius.args for equation in defining_equations(each, value)]
+        return [
+            (equation, [*margins, *(value - rival for rival in radius.args if rival != each)])
+            for each in radius.args
+            for equation, margins in defining_cases(each, value)
+        ]
     if isinstance(radius, LargestRoot):
-        return [radius.polynomial(value)]
+        # A monic polynomial with no negative derivative at a root rises from there on, so no root is larger.
+        z = sp.Dummy()
+        slopes = (radius.polynomial(z).diff(z, order) for order in range(1, len(radius.args)))
+        return [(radius.polynomial(value), [slope.xreplace({z: value}) for slope in slopes])]
     if radius.is_Pow and radius.exp.is_Rational and radius.exp.p == 1:
-        return defining_equations(radius.base, value**radius.exp.q)
+        return [(equation, [*margins, value]) for equation, margins in defining_cases(radius.base, value**radius.exp.q)]
     radicals = [power for power in radius.atoms(sp.Pow) if power.exp == sp.S.Half]
     if radicals:
         # The radius is linear in its outermost square root, which squaring removes.
         radical, unknown = max(radicals, key=sp.count_ops), sp.Dummy()
         linear = radius.xreplace({radical: unknown})
-        slope = linear.diff(unknown)
+        slope, excess = linear.diff(unknown), value - linear.xreplace({unknown: 0})
         if not slope.has(unknown) and not linear.has(radical.base):
-            return [(value - linear.xreplace({unknown: 0})) ** 2 - slope**2 * radical.base]
-    return [value - radius]
+            return [(excess**2 - slope**2 * radical.base, [slope * excess])]
+    return [(value - radius, [])]

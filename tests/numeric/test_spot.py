@@ -160,3 +160,27 @@ def test_evaluators_without_a_closed_form_and_in_free_variables(backend):
     )
     charted = ep.lambdify(model, ep.derive(model).hurwitz["Delta"], ["k", "gamma", "Lambda"], backend=backend)
     assert charted(0.4, 52, float(spot.state["Lambda"])) == pytest.approx(float(spot.Delta))
+
+
+def strains(**rates):
+    equations = {name: f"({rate})*S*{name} - {name}" for name, rate in rates.items()}
+    loss = " + ".join(f"({rate})*S*{name}" for name, rate in rates.items())
+    return ep.Model({"S": f"1 - S - ({loss})", **equations}, infected=list(rates))
+
+
+def test_r0_is_not_taken_as_met_where_a_rival_strain_is_too_close_to_tell():
+    model = strains(I="b", J="2 + exp(-c)")
+    assert ep.evaluate(model, {"c": 1, "R0": 3}, solve_for="b", only=["R0"]).parameters["b"] == "3"
+    with pytest.raises(ep.UnsupportedError, match="cannot solve for b with certainty"):
+        ep.evaluate(model, {"c": 100000, "R0": 2}, solve_for="b", only=["R0"])
+
+
+@pytest.mark.parametrize("size", [2, 3])
+def test_r0_is_met_through_radicals_and_largest_roots_with_transcendental_rates(size):
+    names = [f"I{index}" for index in range(size)]
+    rates = {name: f"{index + 1}*{name} + exp(-c)*{names[index - 1]}" for index, name in enumerate(names)}
+    equations = {f"S{name}": f"1 - S{name} - b*S{name}*({rate})" for name, rate in rates.items()}
+    equations |= {name: f"b*S{name}*({rate}) - {name}" for name, rate in rates.items()}
+    found = ep.evaluate(ep.Model(equations, infected=names), {"c": 1, "R0": 2}, solve_for="b", only=["R0"])
+    matrix = np.diag(np.arange(1, size + 1)) + np.roll(np.eye(size), -1, axis=1) / np.e
+    assert float(found.parameters["b"]) * np.linalg.eigvals(matrix).real.max() == pytest.approx(2, rel=1e-12)
