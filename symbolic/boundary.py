@@ -62,10 +62,14 @@ def equilibria_with(system: System, fixed: dict[str, sp.Expr], positive: Collect
 
     signs = system.signs.given(positive, ">").given(set(unknowns) - set(positive), ">=").in_ring(ring)
     found: list[Equilibrium] = []
-    for solved in _branches(tops, set(unknowns) - ring.hidden, signs):
+    varying = {name for name, part in ring.meaning.items() if names_in([part]) & set(unknowns)}
+    for solved in _branches(tops, set(unknowns) - ring.hidden, varying, signs):
         left = [equation[0] for equation in solved.equations]
-        if any(not names_in([ring.expanded(each)]) & set(unknowns) for each in left):
+        if any(not variables_of(each) & varying for each in left):
             continue  # It would tie the parameters together.
+        if pinned := _pinned(left, set(unknowns) & ring.hidden, varying, ring):
+            found += [each for each in equilibria_with(system, fixed | pinned, positive) if each not in found]
+            continue
         if not all(ring.ratio(divisor).substitute_all(solved.steps) for divisor in divisors):
             continue
         values = {name: ring.expression(solved.values.get(name, ring.variable(name))) for name in unknowns}
@@ -77,24 +81,42 @@ def equilibria_with(system: System, fixed: dict[str, sp.Expr], positive: Collect
     return found
 
 
-def _branches(polynomials: list[Polynomial], unknowns: set[str], signs: PolynomialSigns) -> Iterator[Elimination]:
+def _branches(
+    polynomials: list[Polynomial], unknowns: set[str], varying: set[str], signs: PolynomialSigns
+) -> Iterator[Elimination]:
+    """Follow each factor of each equation. `varying` holds every variable that depends on a compartment."""
     best = eliminations(polynomials, unknowns, signs, width=4, indirect_pivots=True)[0]
     if best.is_empty:
         return
-    for equation in best.equations:
+    # An equation says nothing more if it has all the factors of a shorter one.
+    needed = tuple(
+        equation
+        for equation in best.equations
+        if not any(len(other) < len(equation) and all(each in equation for each in other) for other in best.equations)
+    )
+    for equation in needed:
         if len(equation) > 1:
             for factor in equation:
-                if variables_of(factor) & unknowns and factor not in polynomials:
-                    yield from _branches([factor, *polynomials], unknowns, signs)
+                if variables_of(factor) & varying:
+                    yield from _branches([factor, *polynomials], unknowns, varying, signs)
             return
         for name in sorted(variables_of(equation[0]) & unknowns):
             *lower, pivot = coefficients_in(equation[0], name)
-            if len(lower) == 1 and not variables_of(pivot) & unknowns:
+            if len(lower) == 1 and not variables_of(pivot) & varying:
                 # In general position, a pivot made of parameters does not vanish.
                 known = {str(factor): signs.of(factor) - ZERO for factor, _ in pivot.factor()[1]}
-                yield from _branches(polynomials, unknowns, PolynomialSigns(signs.ranges, signs.known | known))
+                yield from _branches(polynomials, unknowns, varying, PolynomialSigns(signs.ranges, signs.known | known))
                 return
-    yield best
+    yield replace(best, equations=needed)
+
+
+def _pinned(left: list[Polynomial], hidden: set[str], varying: set[str], ring: Ring) -> dict[str, sp.Expr]:
+    """Return the value of a compartment that stands inside a function, if one equation is linear in it alone."""
+    for polynomial in left:
+        name, *others = variables_of(polynomial) & varying
+        if not others and name in hidden and len(coefficients := coefficients_in(polynomial, name)) == 2:
+            return {name: ring.expression(Ratio(-coefficients[0], coefficients[1]))}
+    return {}
 
 
 def _closed_roots(
