@@ -10,7 +10,7 @@ from epiproof.numeric.reals import Real, Unclear, Undefined, compare
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.errors import InputError
 from epiproof.symbolic.limits import MAX_ROOT
-from epiproof.symbolic.names import by_symbol, names_in
+from epiproof.symbolic.names import by_symbol
 from epiproof.symbolic.rational import Ratio, Ring, divisors_of, is_rational, to_rational
 from epiproof.symbolic.signs import Signs
 from epiproof.symbolic.system import System
@@ -88,7 +88,7 @@ def positive_roots(
 ) -> Solutions:
     """Solve equations of any form, leaving the first unknown to the last. The caller checks any divisors."""
     ring = Ring(equations, unknowns)
-    varying = [name for name, part in ring.opaque.items() if names_in([part]) & set(unknowns)]
+    varying = ring.depending_on(unknowns) - set(unknowns)
     constants = {name: known(part) for name, part in ring.meaning.items() if name not in (*unknowns, *varying)}
     tops = [ring.ratio(equation).top for equation in equations]
     if not varying:
@@ -98,7 +98,7 @@ def positive_roots(
     signs.ranges |= {name: tight_range(value) for name, value in constants.items()}
 
     def preference(each: Elimination) -> tuple[int, ...]:
-        is_tangled = any(each.values[name].variables & set(varying) for name in unknowns if name in each.values)
+        is_tangled = any(each.values[name].variables & varying for name in unknowns if name in each.values)
         return is_tangled, unknowns[0] in each.values, each.size
 
     # Solving for a function's own value, as if it were free, lets the compartments inside it be solved for too.

@@ -62,7 +62,7 @@ def equilibria_with(system: System, fixed: dict[str, sp.Expr], positive: Collect
 
     signs = system.signs.given(positive, ">").given(set(unknowns) - set(positive), ">=").in_ring(ring)
     found: list[Equilibrium] = []
-    varying = {name for name, part in ring.meaning.items() if names_in([part]) & set(unknowns)}
+    varying = ring.depending_on(unknowns)
     for solved in _branches(tops, set(unknowns) - ring.hidden, varying, signs):
         left = [equation[0] for equation in solved.equations]
         if any(not variables_of(each) & varying for each in left):

@@ -1,10 +1,12 @@
 """Rational functions in FLINT, and their passage to and from SymPy, whose own polynomials are too slow."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from functools import cache, lru_cache, reduce
 
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+
+from epiproof.symbolic.names import names_in
 
 Polynomial = fmpq_mpoly
 _FACTOR_UP_TO_TERMS = 20_000
@@ -149,6 +151,10 @@ class Ring:
     def hidden(self) -> set[str]:
         """The variables that stand for a non-rational part, or occur inside one."""
         return {*self.opaque, *(symbol.name for part in self.opaque.values() for symbol in part.free_symbols)}
+
+    def depending_on(self, names: Collection[str]) -> set[str]:
+        """Return the variables that are one of these names, or stand for a part that holds one."""
+        return {name for name, part in self.meaning.items() if not names_in([part]).isdisjoint(names)}
 
     def variable(self, name: str) -> Ratio:
         return Ratio(generator(self.context, name))
