@@ -69,12 +69,12 @@ def parallel_map(function: Callable[[Item], Result], items: Iterator[Item], jobs
         while True:
             try:
                 # Each worker has its next item at hand, and results cannot pile up behind a slow one.
-                for pipe, numbers in sorted(assigned.items(), key=lambda pair: len(pair[1])) * 2:
-                    has_room = len(numbers) < 2 and sent - given < 4 * jobs
-                    for item in islice(items, 1 if has_room else 0):
-                        pipe.send(item)
-                        numbers.append(sent)
-                        sent += 1
+                room = min(2 * jobs - sum(map(len, assigned.values())), 4 * jobs - (sent - given))
+                for item in islice(items, room):
+                    pipe = min(assigned, key=lambda each: len(assigned[each]))
+                    pipe.send(item)
+                    assigned[pipe].append(sent)
+                    sent += 1
                 if given == sent:
                     return
                 ready = wait(list(assigned), 0 if given in finished else None)

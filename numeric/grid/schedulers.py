@@ -3,7 +3,7 @@
 import pickle
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
 from functools import cache, lru_cache
 from importlib.metadata import version
@@ -17,17 +17,6 @@ from epiproof.symbolic.errors import InputError
 CONNECTION_SECONDS = 10
 FIRST_WORKER_SECONDS = 600
 Summaries = Generator[Summary, None, None]
-
-
-def _in_order(submit: Callable[[Block], Any], blocks: Iterator[Block], workers: Callable[[], int]) -> Summaries:
-    """Only a few blocks are in flight, so results cannot pile up behind a slow writer."""
-    waiting: deque[Any] = deque()
-    for block in blocks:
-        waiting.append(submit(block))
-        if len(waiting) > 4 * workers():
-            yield waiting.popleft().result()
-    while waiting:
-        yield waiting.popleft().result()
 
 
 def locally(task: Task, blocks: Iterator[Block], jobs: int) -> Summaries:
@@ -69,12 +58,16 @@ def on_cluster(task: Task, blocks: Iterator[Block], address: str) -> Summaries:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
 
-    def submit(block: Block) -> Any:
-        return client.submit(_work_remotely, release(), packed, block, pure=False)
-
+    waiting: deque[Any] = deque()
     try:
         client.wait_for_workers(1, timeout=FIRST_WORKER_SECONDS)
-        yield from _in_order(submit, blocks, lambda: max(1, len(client.nthreads())))
+        for block in blocks:
+            waiting.append(client.submit(_work_remotely, release(), packed, block, pure=False))
+            # Only a few blocks are in flight, so results cannot pile up behind a slow writer.
+            if len(waiting) > 4 * max(1, len(client.nthreads())):
+                yield waiting.popleft().result()
+        while waiting:
+            yield waiting.popleft().result()
     except (OSError, dask.KilledWorker, CancelledError, ImportError) as error:
         raise InputError(f"the cluster at {address} failed: {error}") from None
     finally:
