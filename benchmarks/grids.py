@@ -8,16 +8,12 @@ from pathlib import Path
 import mpmath
 import numpy as np
 import sympy as sp
-from timing import EPIPROOF, command, medians, row
+from timing import EPIPROOF, command, measured, medians, row
 
 import epiproof as ep
 
 CLAIMS = ["a0 > 0", "a1 > 0", "a2 > 0", "a3 > 0", "Delta > 0"]
 SIDE = 4000
-PEAK_MEMORY = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
 
 
 def printed_formulas() -> tuple[tuple[sp.Symbol, ...], list[sp.Expr]]:
@@ -76,5 +72,5 @@ def main() -> None:
     for name, rate in rates.items():
         row(name, f"{rate:,.0f} points/s", f"{rate / slow:,.1f}× mpmath", f"{rate / fast:.2f}× NumPy")
     for rows in (SIDE, 10 * SIDE):
-        kilobytes = int(command(sys.executable, "-c", PEAK_MEMORY, *grid_command(rows)))
-        row(f"peak memory of the largest process, {rows} × {SIDE}", f"{kilobytes / 1024:.0f} MB")
+        _, megabytes = measured(*grid_command(rows))
+        row(f"peak memory of the largest process, {rows} × {SIDE}", f"{megabytes:.0f} MB")

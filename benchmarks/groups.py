@@ -1,14 +1,10 @@
 """How the time and memory of `eval` grow with the number of groups, each with 85 age brackets."""
 
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import numpy as np
-from timing import EPIPROOF, row
+from timing import EPIPROOF, measured, row
 
 BRACKETS = 85
 
@@ -31,15 +27,6 @@ def groups_model(groups: int) -> str:
         sources = " + ".join(f"{1 if j == k else 1 / (10 + j + 2 * k):.4g}*I{k}(x)" for k in numbers)
         lines.append(f'f{j} = "6*integral(C(a, x)*({sources})/C_width(x), x)"')
     return "\n".join([*lines, "[tables.C]", f"ages = {ages.tolist()}", f"values = {contacts.round(4).tolist()}", ""])
-
-
-def measured(*words: str) -> tuple[float, float]:
-    """Return the seconds and the peak megabytes of one process."""
-    start, process = time.perf_counter(), subprocess.Popen(words, stdout=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        sys.exit(f"{' '.join(words)} failed")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
 def main() -> None:

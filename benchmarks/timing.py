@@ -8,6 +8,10 @@ from collections.abc import Callable
 from statistics import median
 
 EPIPROOF = [sys.executable, "-m", "epiproof"]
+_PEAK_MEMORY = (
+    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+)
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -29,6 +33,16 @@ def command(*words: str, codes: tuple[int, ...] = (0,)) -> str:
     if done.returncode not in codes:
         sys.exit(f"{' '.join(words)} exited with {done.returncode}: {done.stderr}")
     return done.stdout
+
+
+def measured(*words: str) -> tuple[float, float]:
+    """Return a command's seconds, and the peak megabytes of its largest process.
+
+    A child starts with its parent's peak, so a small process stands between the two.
+    """
+    start = time.perf_counter()
+    kilobytes = int(command(sys.executable, "-c", _PEAK_MEMORY, *words))
+    return time.perf_counter() - start, kilobytes / 1024
 
 
 def row(*cells: object) -> None:
