@@ -18,6 +18,14 @@ class UnsupportedError(EpiproofError):
     """The input is well formed, but no method here applies to it. The message says why."""
 
 
+class Disagreement(UnsupportedError):
+    """Two routes to one answer differ, so neither is given."""
+
+    @classmethod
+    def about(cls, what: str) -> "Disagreement":
+        return cls(f"no result is given, because a self-check failed: {what}; please report this, with the model")
+
+
 class ModelWarning(UserWarning):
     """The input is accepted, but may not mean what its author meant."""
 
