@@ -111,7 +111,7 @@ def simulate(
     start = {name: value.xreplace(numbers) for name, value in start.items()}
     jumping = dict.fromkeys((name for each in model.events for name in each.changes if name not in start), sp.S.Zero)
     start |= {name: numbers.pop(sp.Symbol(name)) for name in jumping}
-    events = [each.with_values(numbers) for each in model.events]
+    events = [each.mapped(lambda x: x.xreplace(numbers)) for each in model.events]
     rates = {name: rate.xreplace(numbers) for name, rate in source.equations.items()} | jumping
     lets = {name: value.xreplace(numbers) for name, value in source.let.items()}
     lets = {name: value for name, value in lets.items() if value.free_symbols and names_in([value]) <= {*rates, "t"}}

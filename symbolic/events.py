@@ -1,16 +1,21 @@
 """What makes a model depend on time: events, and rates that vary."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import sympy as sp
 
-from epiproof.symbolic.claims import Comparison
+from epiproof.symbolic.claims import Comparison, parse_conditions
 from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.names import TIME, names_in
+from epiproof.symbolic.parser import Scope, parse
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.rational import divisors_of
 from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, Signs
+
+_FLAGS = ("at_start", "persistent", "late_values")
+EVENT_KEYS = ("when", "set", "omitted", "delay", "priority", "dilutes", *_FLAGS)
 
 
 @dataclass(frozen=True)
@@ -21,17 +26,56 @@ class Event:
     changes: dict[str, sp.Expr]
     omitted: str | None = None
     """Why it cannot be simulated, for an event that is known only to exist."""
+    delay: sp.Expr = sp.S.Zero
+    priority: sp.Expr | None = None
+    """Of the events that are due together, the highest acts first."""
+    dilutes: dict[str, sp.Expr] = field(default_factory=dict)
+    """Concentrations, each with its volume. Their amounts are kept when the event changes that."""
+    at_start: bool | None = None
+    """Whether it fires if its conditions hold at t = 0. By default it does only if one of them names that date."""
+    persistent: bool = True
+    """False if it is called off when its conditions fail before it acts."""
+    late_values: bool = False
+    """Whether `changes` are worked out when it acts, rather than when its conditions come to hold."""
 
     @property
     def expressions(self) -> list[sp.Expr]:
         sides = (side for each in self.conditions for side in (each.left, each.right))
-        return [*sides, *self.changes.values(), *map(sp.Symbol, self.changes)]
+        timing = [self.delay] if self.priority is None else [self.delay, self.priority]
+        return [*sides, *self.changes.values(), *self.dilutes.values(), *timing, *map(sp.Symbol, self.targets)]
 
-    def with_values(self, point: Mapping[sp.Symbol, sp.Expr]) -> "Event":
-        conditions = (Comparison(x.left.xreplace(point), x.relation, x.right.xreplace(point)) for x in self.conditions)
-        return Event(
-            tuple(conditions), {name: each.xreplace(point) for name, each in self.changes.items()}, self.omitted
+    @property
+    def targets(self) -> list[str]:
+        return list(self.changes | self.dilutes)
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Event":
+        """Return the event with each of its formulas changed."""
+        return replace(
+            self,
+            conditions=tuple(Comparison(change(x.left), x.relation, change(x.right)) for x in self.conditions),
+            changes={name: change(each) for name, each in self.changes.items()},
+            dilutes={name: change(each) for name, each in self.dilutes.items()},
+            delay=change(self.delay),
+            priority=None if self.priority is None else change(self.priority),
         )
+
+
+def read_event(where: str, options: Mapping[str, Any], scope: Scope) -> Event:
+    """Read one `[[events]]` section, whose keys are known to be among EVENT_KEYS."""
+    if "omitted" in options:
+        return Event((), {}, str(options["omitted"]))
+    if not isinstance(options.get("when"), str) or not isinstance(options.get("set"), Mapping):
+        raise InputError(f'{where}: an event needs when = "t > 4", say, and set = {{ beta = "beta/2" }}')
+    given: dict[str, Any] = {key: options[key] for key in _FLAGS if key in options}
+    for key, value in given.items():
+        if not isinstance(value, bool):
+            raise InputError(f"{where} {key}: expected true or false, got {value!r}")
+    given |= {key: parse(options[key], f"{where} {key}", scope) for key in ("delay", "priority") if key in options}
+    changes, dilutes = (
+        {name: parse(value, f"{where} {name}", scope) for name, value in options.get(key, {}).items()}
+        for key in ("set", "dilutes")
+    )
+    return Event(parse_conditions(options["when"], scope, f"{where} when"), changes, dilutes=dilutes, **given)
 
 
 def check_forcing(expressions: Mapping[str, sp.Expr], compartments: Collection[str]) -> None:
@@ -42,10 +86,18 @@ def check_forcing(expressions: Mapping[str, sp.Expr], compartments: Collection[s
                 raise InputError(f"{name}: {to_text(call)} may depend only on the time and the parameters")
 
 
+def _is_dated(step: sp.Expr) -> bool:
+    """Tell whether a step depends on the time alone, and is defined at t = 0."""
+    start = step.args[0].xreplace({TIME: sp.S.Zero}) if not step.args[0].has(sp.Heaviside) else sp.nan
+    return bool(start.is_number and start.is_real)
+
+
 def at_time_zero(expression: sp.Expr, compartments: Collection[str], signs: Signs) -> sp.Expr:
     """Put in t = 0, outside past values such as I(t - tau), and take the steps whose side is then plain."""
     past = {call: call for call in expression.atoms(*map(sp.Function, compartments))}
-    frozen = expression.xreplace(past | {TIME: sp.S.Zero})
+    # A branch that is not taken may be undefined at t = 0, so it is dropped before t is put in.
+    sides = {step: step.xreplace({TIME: sp.S.Zero}) for step in expression.atoms(sp.Heaviside) if _is_dated(step)}
+    frozen = expression.xreplace(past | sides).xreplace(past | {TIME: sp.S.Zero})
     for step in frozen.atoms(sp.Heaviside):
         # A guard against dividing by an empty population changes nothing where the quotient is defined.
         is_guard = {step.args[0], -step.args[0]} & set(divisors_of(expression))

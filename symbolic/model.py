@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
 from sympy.core.function import UndefinedFunction
@@ -14,7 +14,7 @@ from sympy.core.function import UndefinedFunction
 from epiproof.symbolic.claims import Comparison, parse_conditions
 from epiproof.symbolic.definitions import Definitions
 from epiproof.symbolic.errors import InputError, ModelWarning, nearest, unknown_name
-from epiproof.symbolic.events import Event, at_time_zero, check_forcing
+from epiproof.symbolic.events import EVENT_KEYS, Event, at_time_zero, check_forcing, read_event
 from epiproof.symbolic.limits import MAX_COMPARTMENTS, MAX_NAMES, PastLimit, substituted
 from epiproof.symbolic.names import AGE, GREEK, TIME, by_symbol, canonical, names_in
 from epiproof.symbolic.parser import Scope, parse
@@ -241,7 +241,7 @@ class Model(Typeset):
             users = [key for key, rate in self.equations.items() if self._mentions(rate, [name])]
             if name in self.infected or set(users) - set(self.counters) or self.counters == self.compartments:
                 raise InputError(f"counters: {name} is infected, or the other equations need it")
-        for key in {key for event in self.events for key in event.changes} & {*self.let, TIME.name}:
+        for key in {key for event in self.events for key in event.targets} & {*self.let, TIME.name}:
             raise InputError(f"[[events]] set: {key} is not a compartment or a parameter")
         for section, table in (("disease_free", self.disease_free), ("initial", self.initial)):
             for key, value in table.items():
@@ -320,18 +320,11 @@ def _parsed(section: str, table: dict[str, object], scope: Scope) -> dict[str, s
 
 
 def _event(where: str, table: Table, scope: Scope, expander: Definitions) -> Event:
-    options = _keyed(where, table, ("when", "set", "omitted"), kind="key")
-    if "omitted" in options:
-        return Event((), {}, str(options["omitted"]))
-    when, changes = options.get("when"), options.get("set")
-    if not isinstance(when, str) or not isinstance(changes, Mapping):
-        raise InputError(f'{where}: an event needs when = "t > 4", say, and set = {{ beta = "beta/2" }}')
-    conditions = (
-        Comparison(expander.expand(each.left, where), each.relation, expander.expand(each.right, where))
-        for each in parse_conditions(when, scope, f"{where} when")
-    )
-    parsed = {key: parse(value, f"{where} {key}", scope) for key, value in _keyed(where, changes).items()}
-    return Event(tuple(conditions), {key: expander.expand(value, where) for key, value in parsed.items()})
+    options = _keyed(where, table, EVENT_KEYS, kind="key")
+    options |= {
+        key: _keyed(f"{where} {key}", cast(Table, options[key])) for key in ("set", "dilutes") if key in options
+    }
+    return read_event(where, options, scope).mapped(lambda each: expander.expand(each, where))
 
 
 def _last_age(age: Table | None, boundary: Table | None) -> sp.Expr | None:
