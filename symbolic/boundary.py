@@ -105,7 +105,8 @@ def _branches(
             if len(lower) == 1 and not variables_of(pivot) & varying:
                 # In general position, a pivot made of parameters does not vanish.
                 known = {str(factor): signs.of(factor) - ZERO for factor, _ in pivot.factor()[1]}
-                yield from _branches(polynomials, unknowns, varying, PolynomialSigns(signs.ranges, signs.known | known))
+                generic = PolynomialSigns(signs.ranges, signs.known | known, signs.facts)
+                yield from _branches(polynomials, unknowns, varying, generic)
                 return
     yield replace(best, equations=needed)
 

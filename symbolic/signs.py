@@ -1,104 +1,76 @@
-"""Signs that are plain from the form of an expression. Every answer is a set that holds the true sign."""
+"""The one judge of signs: what an expression can be, under assumptions and pinned values.
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import reduce
+Every answer is a set that holds the true sign, wherever the expression is defined. It follows from the meaning of the
+expression, so -log(1 - q) is positive, and so is beta - u if u < beta.
+"""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property, reduce
 
 import sympy as sp
-from flint import fmpq
+from flint import ctx, fmpq
 
-from epiproof.symbolic.claims import RELATIONS, Comparison, SignSet
-from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, generator, variables_of
+from epiproof.symbolic.claims import Comparison, SignSet
+from epiproof.symbolic.limits import PastLimit, substituted
+from epiproof.symbolic.names import names_in
+from epiproof.symbolic.polynomial_signs import (
+    ANY,
+    NEGATIVE,
+    NONNEGATIVE,
+    NONPOSITIVE,
+    NONZERO,
+    POSITIVE,
+    ZERO,
+    PolynomialSigns,
+    interned,
+    plus,
+    times,
+    to_power,
+)
+from epiproof.symbolic.ranges import ABOVE_ZERO, FROM_ZERO, Range, of_call, range_of
+from epiproof.symbolic.rational import Ring, is_rational
 
-POSITIVE, NEGATIVE, ZERO = RELATIONS[">"], RELATIONS["<"], RELATIONS["=="]
-NONNEGATIVE, NONPOSITIVE, NONZERO = RELATIONS[">="], RELATIONS["<="], RELATIONS["!="]
-ANY: SignSet = NONZERO | ZERO
+__all__ = [
+    "ABOVE_ZERO",
+    "ANY",
+    "FROM_ZERO",
+    "NEGATIVE",
+    "NONNEGATIVE",
+    "NONPOSITIVE",
+    "NONZERO",
+    "POSITIVE",
+    "ZERO",
+    "PolynomialSigns",
+    "Range",
+    "Signs",
+    "pins_of",
+    "times",
+]
+_BITS = (64, 512, 4096)
 
 
-def times(first: SignSet, second: SignSet) -> SignSet:
-    return frozenset(a * b for a in first for b in second)
-
-
-def plus(first: SignSet, second: SignSet) -> SignSet:
-    if -1 in times(first, second):
-        return ANY
-    return frozenset(a or b for a in first for b in second)
-
-
-def to_power(signs: SignSet, exponent: int) -> SignSet:
-    """For a negative exponent, the answer holds wherever the power is defined."""
-    return frozenset(sign ** abs(exponent) for sign in signs if sign or exponent > 0)
-
-
-@dataclass(frozen=True)
-class Range:
-    """Bounds of one variable; None is no bound."""
-
-    lower: fmpq | None = None
-    upper: fmpq | None = None
-    has_lower: bool = False
-    has_upper: bool = False
-
-
-ABOVE_ZERO = Range(fmpq(0))
-FROM_ZERO = Range(fmpq(0), has_lower=True)
-
-
-class PolynomialSigns:
-    """Signs of polynomials whose variables lie in ranges, given the signs of some irreducible polynomials."""
-
-    def __init__(self, ranges: dict[str, Range], known: dict[str, SignSet] | None = None) -> None:
-        self.ranges, self.known = ranges, known or {}
-
-    def of_ratio(self, ratio: Ratio) -> SignSet:
-        return times(self.of(ratio.top), self.of(ratio.bottom) - ZERO)
-
-    def of(self, polynomial: Polynomial) -> SignSet:
-        signs = self.by_coefficients(polynomial)
-        if len(signs) == 1 or not self.known:
-            return signs
-        content, factors = polynomial.factor()
-        each = (to_power(self.of_irreducible(factor), int(power)) for factor, power in factors)
-        return signs & reduce(times, each, POSITIVE if content > 0 else NEGATIVE)
-
-    def of_irreducible(self, factor: Polynomial) -> SignSet:
-        signs = self.by_coefficients(factor)
-        return signs & self.known.get(str(factor), ANY) if len(signs) > 1 and self.known else signs
-
-    def by_coefficients(self, polynomial: Polynomial) -> SignSet:
-        special = [name for name in variables_of(polynomial) if self.ranges.get(name) is not ABOVE_ZERO]
-        if all(self.ranges.get(name) is FROM_ZERO for name in special):
-            signs = frozenset(1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs())
-            if len(signs) == 2:
-                return ANY
-            return signs | ZERO if polynomial.subs(dict.fromkeys(special, 0)).is_zero() else signs
-        name = min(special)
-        bounds, variable = self.ranges.get(name, Range()), generator(polynomial.context(), name)
-        ends = [(bounds.lower, bounds.has_lower), (bounds.upper, bounds.has_upper)]
-        # The map below takes the positive numbers onto the inside of the range; its denominator is positive.
-        if bounds.lower is not None and bounds.upper is not None:
-            inside = Ratio(bounds.upper * variable + bounds.lower, variable + 1)
-        elif bounds.lower is not None:
-            inside = Ratio(variable + bounds.lower)
-        elif bounds.upper is not None:
-            inside = Ratio(bounds.upper - variable)
-        else:
-            return ANY
-        mapped = Ratio(polynomial).substitute(name, inside).top
-        signs = reduce(plus, map(self.by_coefficients, coefficients_in(mapped, name)), ZERO)
-        for end, is_included in ends:
-            if end is not None and is_included and signs != ANY:
-                signs |= self.by_coefficients(polynomial.subs({name: end}))
-        return signs
+def pins_of(region: Iterable[Comparison]) -> dict[str, sp.Expr]:
+    """Return the values that comparisons such as `k == 2/5` give."""
+    sides = (pair for x in region if x.relation == "==" for pair in ((x.left, x.right), (x.right, x.left)))
+    return {name.name: value for name, value in sides if name.is_Symbol and value.is_number}
 
 
 class Signs:
-    """Signs of SymPy expressions under some comparisons."""
+    """Signs of SymPy expressions under some comparisons.
+
+    >>> q, zero = sp.Symbol("q"), sp.S.Zero
+    >>> Signs([Comparison(q, ">", zero)]).of(-sp.log(1 - q)) == POSITIVE
+    True
+    >>> Signs([]).at({"q": sp.S.Half}).of(sp.log(q) + sp.Rational(7, 10)) == POSITIVE
+    True
+    """
 
     def __init__(self, region: Iterable[Comparison]) -> None:
         self._region = tuple(region)
+        self._pins = {sp.Symbol(name): value for name, value in pins_of(self._region).items()}
         self._ranges: dict[str, Range] = {}
         self._others: list[Comparison] = []
+        self._answers: dict[sp.Expr, SignSet] = {}
         for comparison in self._region:
             self._record(comparison)
 
@@ -109,67 +81,109 @@ class Signs:
     def assuming(self, expressions: Iterable[sp.Expr], relation: str) -> "Signs":
         return Signs([*self._region, *(Comparison(each, relation, sp.S.Zero) for each in expressions)])
 
+    def at(self, values: Mapping[str, sp.Expr]) -> "Signs":
+        """Pin some names at numbers."""
+        return Signs([*self._region, *(Comparison(sp.Symbol(name), "==", value) for name, value in values.items())])
+
     def _record(self, comparison: Comparison) -> None:
         name, bound, signs = comparison.left, comparison.right, comparison.signs
-        if name.is_Rational:
+        if name.is_number:
             name, bound, signs = bound, name, times(signs, NEGATIVE)
-        if not (name.is_Symbol and bound.is_Rational) or signs == NONZERO:
-            self._others.append(comparison)
-            return
-        old, value = self._ranges.get(name.name, Range()), fmpq(bound.p, bound.q)
-        if -1 not in signs and (old.lower is None or value > old.lower or (value == old.lower and 0 not in signs)):
-            old = replace(old, lower=value, has_lower=0 in signs)
-        if 1 not in signs and (old.upper is None or value < old.upper or (value == old.upper and 0 not in signs)):
-            old = replace(old, upper=value, has_upper=0 in signs)
-        self._ranges[name.name] = next(each for each in (ABOVE_ZERO, FROM_ZERO, old) if each == old)
+        if name.is_Symbol and bound.is_number and signs != NONZERO:
+            ends = Range.at(fmpq(bound.p, bound.q)) if bound.is_Rational else range_of(bound, {})
+            narrowed = self.range_of(name.name) & (ends + Range.of_signs(signs))
+            self._ranges[name.name] = interned(narrowed)
+            if bound.is_Rational:
+                return
+        self._others.append(comparison)
 
     def range_of(self, name: str) -> Range:
         return self._ranges.get(name, Range())
-
-    def in_ring(self, ring: Ring) -> PolynomialSigns:
-        ranges = dict(self._ranges)
-        for name, part in ring.opaque.items():
-            if isinstance(part, sp.exp) and (exponent := self.of(part.args[0])) <= NONPOSITIVE:
-                ranges[name] = Range(fmpq(0), fmpq(1), has_upper=0 in exponent)
-                continue
-            ranges[name] = {POSITIVE: ABOVE_ZERO, NONNEGATIVE: FROM_ZERO}.get(self._of_function(part), Range())
-        signs = PolynomialSigns(ranges)
-        for comparison in self._others:
-            try:
-                ratio = ring.ratio(comparison.difference)
-            except KeyError:
-                continue  # It is about variables that the ring lacks.
-            product = ratio.top * ratio.bottom
-            unclear = [(factor, k) for factor, k in product.factor()[1] if signs.of(factor) not in (POSITIVE, NEGATIVE)]
-            if len(unclear) == 1 and unclear[0][1] == 1:
-                factor = unclear[0][0]
-                signs.known[str(factor)] = times(comparison.signs, signs.of(product / factor))
-        return signs
 
     def of(self, expression: sp.Expr) -> SignSet:
         """Return the signs that the expression can take where it is defined."""
         if expression.is_Rational:
             return frozenset({int(sp.sign(expression))})
-        if expression.is_Mul:
-            return reduce(times, map(self.of, expression.args))
-        if expression.is_Pow and expression.exp.is_Integer:
-            return to_power(self.of(expression.base), int(expression.exp))
-        if not (expression.is_Add or expression.is_Symbol):
-            return self._of_function(expression)
-        termwise = reduce(plus, map(self.of, expression.args)) if expression.is_Add else ANY
-        if len(termwise) == 1:
-            return termwise
-        ring = Ring([expression])
-        return termwise & self.in_ring(ring).of_ratio(ring.ratio(expression))
+        if expression not in self._answers:
+            # No sign at all would mean that the comparisons contradict each other, and would pass every test.
+            self._answers[expression] = self._judged(expression) or ANY
+        return self._answers[expression]
 
-    def _of_function(self, part: sp.Expr) -> SignSet:
-        if isinstance(part, sp.exp) or part == sp.E:
-            return POSITIVE
-        if part.is_Pow:
-            return POSITIVE if self.of(part.base) == POSITIVE else NONNEGATIVE if part.exp.is_Rational else ANY
-        if isinstance(part, sp.log):
-            return self.of(part.args[0] - 1)
-        if isinstance(part, sp.Max | sp.Min):
-            pick = max if isinstance(part, sp.Max) else min
-            return reduce(lambda xs, ys: frozenset(pick(x, y) for x in xs for y in ys), map(self.of, part.args))
-        return ANY
+    def _judged(self, expression: sp.Expr) -> SignSet:
+        if self._pins and (pinned := self._pinned(expression)) != expression:
+            return self.of(pinned)
+        if expression.has(sp.zoo, sp.nan, sp.I):
+            return ANY
+        if expression.is_number:
+            enclosed = (range_of(expression, {}, bits).signs for bits in _BITS)
+            signs = next((each for each in enclosed if len(each) == 1), ANY)
+        elif expression.is_Add or expression.is_Mul:
+            signs = reduce(plus if expression.is_Add else times, map(self.of, expression.args))
+        elif expression.is_Pow and expression.exp.is_Integer:
+            signs = to_power(self.of(expression.base), int(expression.exp))
+        else:
+            signs = self._unrelated(expression).signs
+        if len(signs) == 1:
+            return signs
+        related = self._related(expression)
+        if not (related or expression.is_Add):
+            return signs
+        ring = Ring([expression, *related])
+        try:
+            return signs & self.in_ring(ring).of_ratio(ring.ratio(expression))
+        except ZeroDivisionError:
+            return signs
+
+    def _pinned(self, expression: sp.Expr) -> sp.Expr:
+        try:
+            return substituted(expression, self._pins) if expression.has(*self._pins) else expression
+        except (PastLimit, ValueError, TypeError):  # Such a number is too long to build, or is not real.
+            return expression
+
+    @cached_property
+    def _differences(self) -> list[tuple[sp.Expr, SignSet]]:
+        """The comparisons that are no ranges, as they are written and with the pinned values put in."""
+        written = [(each.difference, each.signs) for each in self._others]
+        both = [*written, *((self._pinned(difference), signs) for difference, signs in written if self._pins)]
+        return [each for each in dict.fromkeys(both) if each[0].free_symbols and not each[0].has(sp.zoo, sp.nan)]
+
+    def _related(self, expression: sp.Expr) -> list[sp.Expr]:
+        """Return the differences that share a name with the expression, at first hand or through one another."""
+        related, names = list[sp.Expr](), names_in([expression])
+        while more := [x for x, _ in self._differences if x not in related and not names.isdisjoint(names_in([x]))]:
+            related, names = related + more, names | names_in(more)
+        return related
+
+    @cached_property
+    def _inside(self) -> "Signs":
+        """The judge of a function's arguments. It leaves out the comparisons that would lead back to the function."""
+        circular = [each for each in self._others if not is_rational(each.difference)]
+        return Signs(each for each in self._region if each not in circular) if circular else self
+
+    def bounds(self, expression: sp.Expr) -> Range:
+        """Return a range that holds the expression's values."""
+        return self._unrelated(expression) & Range.of_signs(self.of(expression))
+
+    def _unrelated(self, node: sp.Expr) -> Range:
+        """Return the range that follows from the arguments' own."""
+        if node.is_Symbol:
+            return self.range_of(node.name)
+        arguments = [self._inside.bounds(each) for each in node.args if isinstance(each, sp.Expr)]
+        if isinstance(node, sp.log) or (node.is_Pow and not node.exp.is_Integer):
+            # Which side of 1 the argument is on may follow from a comparison, as for a/b.
+            arguments[0] &= Range.at(1) + Range.of_signs(self._inside.of(node.args[0] - 1))
+        with ctx.workprec(_BITS[0]):
+            return of_call(node, arguments)
+
+    def in_ring(self, ring: Ring) -> PolynomialSigns:
+        """Return the same knowledge for the polynomials of a ring."""
+        ranges = self._ranges | {name: interned(self._unrelated(part)) for name, part in ring.opaque.items()}
+        signs, facts = PolynomialSigns(ranges), []
+        for difference, wanted in self._differences:
+            try:
+                facts.append((ring.ratio(difference), wanted))
+            except (KeyError, ZeroDivisionError):
+                continue  # It is about variables that the ring lacks.
+            if restated := signs.as_one_factor(facts[-1]):
+                signs.known[str(restated[0])] = restated[1]
+        return PolynomialSigns(ranges, signs.known, facts)
