@@ -1,15 +1,20 @@
 PYTHON ?= python3
+MODELS ?= 10000
+FIRST ?= 0
 VENV := .venv
 BIN := $(VENV)/bin
 SOURCE_FOLDERS := $(shell find app symbolic numeric proofs -type d ! -name __pycache__)
 
-.PHONY: papers test lint benchmarks clean
+.PHONY: papers test differential lint benchmarks clean
 
 papers: $(VENV)/installed
 	$(BIN)/epiproof papers
 
 test: $(VENV)/installed-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+differential: $(VENV)/installed-dev
+	$(BIN)/python -m tests.differential --models $(MODELS) --first $(FIRST)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
