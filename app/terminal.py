@@ -16,6 +16,11 @@ if TYPE_CHECKING:
     from epiproof.proofs.findings import Finding
 
 _VERDICT_COLOURS = {"proved": "green", "refuted": "red", "supported": "cyan"}
+_READINGS = {
+    "proved": ("wherever these hypotheses hold:", "the goal follows"),
+    "refuted": ("at a point where these hypotheses hold:", "the goal does not follow"),
+    "vacuous": ("nothing meets these hypotheses:", "so nothing is shown of the goal"),
+}
 
 
 def print_json(value: object) -> None:
@@ -87,21 +92,25 @@ def print_findings(findings: Sequence["Finding"]) -> None:
 
 
 def print_statements(statements: Sequence[Mapping[str, Any]]) -> None:
-    """Print all that a valid certificate's verdicts depend on; what repeats is printed once."""
+    """Print all that a valid certificate's verdicts depend on. A section that repeats is printed once."""
     shown: dict[str, Any] = {}
+    apart = ("verdict", "claim", "hypotheses", "goal")
     for statement in statements:
         print(f"{statement['verdict']}: {_one_line(statement['claim'])}")
-        same = [key for key, value in statement.items() if shown.get(key) == value and key not in ("verdict", "claim")]
+        same = [key for key, value in statement.items() if shown.get(key) == value and key not in apart]
         for key, value in statement.items():
             if key == "parameters" and key not in same:
                 for kind in dict.fromkeys(value.values()):
                     print_tree([name for name in value if value[name] == kind], f"{kind} parameters", "  ")
-            elif key not in ("verdict", "claim", *same):
+            elif key not in (*apart, *same):
                 print_tree(
                     {f"{name}'": rate for name, rate in value.items()} if key == "equations" else value, key, "  "
                 )
         if same:
             print(f"  as above: {', '.join(same)}")
+        heading, ending = _READINGS[statement["verdict"]]
+        print("\n    ".join([f"  {heading}", *statement["hypotheses"]]))
+        print(f"  {ending}: {statement['goal']}")
         shown |= statement
     print("The certificate is valid.")
 

@@ -8,6 +8,7 @@ from itertools import islice
 from epiproof.proofs import moves, witnesses
 from epiproof.proofs.checker import Rejected, check_proof
 from epiproof.proofs.checker.certificate import check_example
+from epiproof.proofs.checker.records import read_statement
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.syntax import ZERO, Condition
 from epiproof.proofs.checker.theorem import Theorem
@@ -36,7 +37,7 @@ class Decision:
         self.derivation, self.claim = derivation, claim
         self.entry = statement(derivation, claim, pins)
         try:
-            self.theorem = Theorem(self.entry, moves.SPARE_NAMES)
+            self.theorem = Theorem(read_statement(self.entry), moves.SPARE_NAMES)
         except Rejected as error:
             raise UnsupportedError(f"the checker cannot state this claim: {error}") from None
         self.search = Search()

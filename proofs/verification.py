@@ -8,6 +8,7 @@ from typing import Any
 
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
 from epiproof.proofs.checker import Rejected, TooLarge, Unreadable, check_certificate, read_certificate
+from epiproof.proofs.checker.records import STEP_LISTS
 from epiproof.symbolic.errors import InputError
 
 MAX_CERTIFICATE_BYTES = 100_000_000
@@ -19,7 +20,7 @@ class Verification:
     reason: str | None
     """Why the certificate is not valid."""
     statements: list[dict[str, Any]]
-    """What a valid certificate establishes: each entry without its steps, and with its "verdict"."""
+    """Each entry of a valid certificate without its steps, and with its "verdict", "hypotheses" and "goal"."""
 
     def __bool__(self) -> bool:
         return self.valid
@@ -49,9 +50,8 @@ def _verification(certificate: Mapping[str, Any] | str | PathLike[str]) -> Verif
         return Exceeded(str(error))
     except Rejected as error:
         return Verification(False, str(error), [])
-    steps = ("steps", "example", "threshold")
     statements = [
-        {"verdict": verdict} | {key: entry[key] for key in entry if key not in steps} for verdict, entry in checked
+        {"verdict": verdict} | {key: entry[key] for key in entry if key not in STEP_LISTS} for verdict, entry in checked
     ]
     return Verification(True, None, statements)
 

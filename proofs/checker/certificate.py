@@ -1,20 +1,19 @@
 """The certificate as a whole: which lists of steps an entry holds, and what each must establish."""
 
 import json
-import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .algebra import Rejected, TooLarge, require
+from .algebra import Fraction, Rejected, TooLarge, powers_of, require
+from .records import Choose, Entry, Steps, read_entry, read_steps
 from .region import Region
-from .rules import Step, follow, impossible
+from .rules import Step, impossible, run
 from .syntax import Condition
 from .theorem import Theorem
 
 FORMAT = 1
-Entry = dict[str, Any]
 
 
 class Unreadable(Exception):
@@ -41,95 +40,128 @@ def read_certificate(data: bytes | str) -> dict[str, Any]:
     return certificate
 
 
-def check_certificate(certificate: Any) -> list[tuple[str, Entry]]:
-    """Return each entry with what it establishes: "proved", "vacuous" or "refuted". Raises Rejected or Unreadable."""
+def check_certificate(certificate: Any) -> list[tuple[str, dict[str, Any]]]:
+    """Return what each entry establishes, "proved", "vacuous" or "refuted", and the entry.
+
+    The entry gains the words of its "hypotheses" and its "goal". Raises Rejected or Unreadable.
+    """
     if not isinstance(certificate, dict) or not {"format", "proofs"} <= certificate.keys():
         raise Unreadable('not a certificate: expected a JSON object with "format" and "proofs"')
     if type(certificate["format"]) is not int or certificate["format"] != FORMAT:
-        raise Unreadable(f"format {certificate['format']!r} is not known to this release, which reads format {FORMAT}")
+        raise Unreadable(
+            f"format {certificate['format']!r:.40} is not known to this release, which reads format {FORMAT}"
+        )
     proofs, counterexamples = certificate["proofs"], certificate.get("counterexamples", [])
     if certificate.keys() - {"format", "proofs", "counterexamples"} or {type(proofs), type(counterexamples)} != {list}:
         raise Unreadable('a certificate holds only "format" and the lists "proofs" and "counterexamples"')
     require(proofs or counterexamples, "the certificate is empty")
-    return [
-        *((check_proof(each), each) for each in proofs),
-        *((check_counterexample(each), each) for each in counterexamples),
-    ]
+    checked = []
+    for check, entries in ((_check_proof, proofs), (_check_counterexample, counterexamples)):
+        for fields in entries:
+            verdict, theorem = _checked(check, fields)
+            words = {"hypotheses": [each.text for each in theorem.listed], "goal": theorem.goal.text}
+            checked.append((verdict, fields | words))
+    return checked
 
 
-def check_proof(entry: Entry) -> str:
-    with _checking(entry):
-        theorem = _theorem(entry, {"steps", "example"})
-        if entry["example"] is None:
-            follow(theorem.region(theorem.given), entry["steps"], impossible)
-            return "vacuous"
+def check_proof(fields: object) -> str:
+    return _checked(_check_proof, fields)[0]
 
-        def conclude(region: Region) -> None:
-            require(theorem.holds(region), "the claim does not follow from the steps")
 
-        wanted = theorem.compartments if theorem.kind == "exists" else []
-        follow(theorem.region(theorem.hypotheses), entry["steps"], conclude, wanted)
-        check_example(theorem, entry["example"])
-        return "proved"
+def check_counterexample(fields: object) -> str:
+    return _checked(_check_counterexample, fields)[0]
 
 
 def check_example(theorem: Theorem, steps: list[Step]) -> None:
+    _check_example(theorem, read_steps(steps, "example"))
+
+
+def _checked(check: Callable[[Theorem, Entry], str], fields: object) -> tuple[str, Theorem]:
+    """Read an entry, and check what the definition of R0 needs before anything that rests on it."""
+    with _named_after(fields):
+        entry = read_entry(fields)
+        theorem = Theorem(entry.statement, entry.new_names)
+        complaint = "F is not shown to be non-negative, or V to be an M-matrix"
+        if (steps := _steps_if(bool(theorem.threshold), entry.threshold, "threshold")) is not None:
+            run(theorem.region(theorem.without_r0), steps, lambda region: _meet(region, theorem.threshold, complaint))
+        try:
+            return check(theorem, entry), theorem
+        except Rejected as error:
+            hints = (f"; nothing uses the let name {name}, so it adds no hypothesis" for name in theorem.unused[:1])
+            raise type(error)(f"{error}{''.join(hints)}") from None
+
+
+def _check_proof(theorem: Theorem, entry: Entry) -> str:
+    steps = _steps_if(True, entry.steps, "steps") or ()
+    if entry.example is None:
+        run(theorem.region(theorem.given), steps, impossible)
+        return "vacuous"
+
+    def conclude(region: Region) -> None:
+        require(theorem.holds(region), "the claim does not follow from the steps")
+
+    run(theorem.region(theorem.hypotheses), steps, conclude, theorem.compartments if theorem.kind == "exists" else [])
+    _check_example(theorem, entry.example)
+    return "proved"
+
+
+def _check_example(theorem: Theorem, steps: Steps) -> None:
     """Check that the claim is about something. Compartments, if the example gives any, must be at equilibrium."""
-    shows_state = any(step.get("name") in theorem.compartments for step in steps)
+    shows_state = any(isinstance(step, Choose) and step.name in theorem.compartments for step in steps)
     _exhibit(theorem, theorem.given + theorem.state * shows_state, steps, lambda _: None)
 
 
-def check_counterexample(entry: Entry) -> str:
-    with _checking(entry):
-        theorem = _theorem(entry, {"example", *["steps"] * bool(re.match(r"\s*exists\s*\(", entry["claim"]))})
+def _check_counterexample(theorem: Theorem, entry: Entry) -> str:
+    steps = _steps_if(theorem.kind == "exists", entry.steps, "steps")
+    if entry.example is None:
+        raise Rejected("a counterexample needs an example")
 
-        def conclude(point: Region) -> None:
-            if theorem.kind == "exists":
-                state = [(point.now(fraction), signs) for fraction, signs in theorem.state]
-                follow(point.assuming(state, theorem.compartments), entry["steps"], impossible)
-            else:
-                require(theorem.fails(point), "the claim is not shown to fail at the example")
+    def conclude(point: Region) -> None:
+        if steps is None:
+            require(theorem.fails(point), "the claim is not shown to fail at the example")
+            return
+        # Equations that are defined nowhere have no equilibrium, and refute nothing.
+        for divisor in theorem.goal.dynamics.divisors:
+            require(_is_somewhere_nonzero(point, divisor, theorem.compartments), "the equations divide by zero there")
+        state = [(point.now(fraction), signs) for fraction, signs in theorem.state]
+        run(point.assuming(state, theorem.compartments), steps, impossible)
 
-        _exhibit(theorem, theorem.hypotheses, entry["example"], conclude)
-        return "refuted"
+    _exhibit(theorem, theorem.hypotheses, entry.example, conclude)
+    return "refuted"
+
+
+def _is_somewhere_nonzero(point: Region, fraction: Fraction, unknowns: list[str]) -> bool:
+    coefficients = [point.now(fraction).numerator]
+    for name in unknowns:
+        coefficients = [each for polynomial in coefficients for each in powers_of(name, polynomial) if each]
+    return any(0 not in point.polynomial_signs(each) for each in coefficients)
+
+
+def _steps_if(is_needed: bool, steps: Steps | None, field: str) -> Steps | None:
+    require((steps is not None) == is_needed, f"{field} is {'missing' if is_needed else 'not used by the claim'}")
+    return steps
 
 
 @contextmanager
-def _checking(entry: Entry) -> Iterator[None]:
-    claim = entry.get("claim") if isinstance(entry, dict) else None
+def _named_after(fields: object) -> Iterator[None]:
+    """Put the claim before each complaint, which stays one printable line whatever the entry holds."""
+    claim = fields.get("claim") if isinstance(fields, dict) else None
     try:
         yield
     except Rejected as error:
-        raise type(error)(f"{str(claim)[:200]}: {error}") from None
+        complaint = f"{claim[:200]}: {error}" if isinstance(claim, str) else str(error)
+        raise type(error)("".join(each if each.isprintable() else " " for each in complaint)) from None
     except RecursionError:
         raise TooLarge(f"nesting is past the limit of {sys.getrecursionlimit()} calls") from None
-    except (
-        LookupError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        ArithmeticError,
-        StopIteration,
-    ) as error:
-        raise Rejected(f"{claim}: the entry is malformed ({type(error).__name__}: {error})") from None
-
-
-def _theorem(entry: Entry, step_lists: set[str]) -> Theorem:
-    """Read the statement, and check what the definition of R0 needs."""
-    theorem = Theorem(entry, sorted(set(re.findall(r'"(_\d+)"', json.dumps(entry)))))
-    expected = theorem.fields | step_lists | ({"threshold"} if theorem.threshold else set())
-    require(entry.keys() == expected, f"fields missing or not used: {', '.join(sorted(entry.keys() ^ expected))}")
-    if theorem.threshold:
-        complaint = "F is not shown to be non-negative, or V to be an M-matrix"
-        follow(theorem.region(theorem.without_r0), entry["threshold"], lambda r: _meet(r, theorem.threshold, complaint))
-    return theorem
+    except OverflowError:
+        raise TooLarge("a number is past a limit of FLINT") from None
 
 
 def _meet(region: Region, conditions: list[Condition], complaint: str) -> None:
     require(all(region.signs(region.now(fraction)) <= signs for fraction, signs in conditions), complaint)
 
 
-def _exhibit(theorem: Theorem, conditions: list[Condition], steps: list[Step], then: Callable[[Region], None]) -> None:
+def _exhibit(theorem: Theorem, conditions: list[Condition], steps: Steps, then: Callable[[Region], None]) -> None:
     """Check that the steps choose a point that meets the conditions. They start from nothing, so one exists."""
     wanted = theorem.variables(conditions)
 
@@ -138,4 +170,4 @@ def _exhibit(theorem: Theorem, conditions: list[Condition], steps: list[Step], t
         _meet(point, conditions, "the example does not meet the hypotheses")
         then(point)
 
-    follow(theorem.start, steps, conclude, wanted)
+    run(theorem.start, steps, conclude, wanted | theorem.idle)

@@ -1,69 +1,72 @@
 """The rules of a proof. Each takes a region to one that still holds every point."""
 
-import re
 from collections.abc import Callable, Collection
 from functools import reduce
-from typing import Any
+from typing import Any, assert_never
 
-from .algebra import Fraction, limit, powers_of, require
+from .algebra import Fraction, Rejected, limit, powers_of, require
+from .records import Choose, Define, Lemma, Mean, Root, Solve, Split, Steps, Sum, read_step, read_steps
 from .region import Region, multiply
-from .syntax import ANY, MAX_DEGREE, NEGATIVE, NONNEGATIVE, POSITIVE, RELATIONS, ZERO
+from .syntax import ANY, MAX_DEGREE, NEGATIVE, NONNEGATIVE, POSITIVE, ZERO
 
 Step = dict[str, Any]
-_FIELDS = {
-    "solve": {"name", "value"},
-    "define": {"name", "value"},
-    "root": {"name", "value"},
-    "choose": {"name", "value"},
-    "sum": {"value", "terms"},
-    "lemma": {"value", "relation", "steps"},
-    "split": {"value", "cases"},
-}
+"""A step as JSON, which is how a search writes one."""
 
 
-def follow(region: Region, steps: list[Step], conclude: Callable[[Region], None], wanted: Collection[str] = ()) -> None:
+def run(region: Region, steps: Steps, conclude: Callable[[Region], None], wanted: Collection[str] = ()) -> None:
     """Apply the steps, and call `conclude` on each case that is not shown to be empty.
 
     `wanted` names the variables whose existence is claimed; only they may be chosen.
     """
-    require(isinstance(steps, list), "steps must be a list")
-    for index, step in enumerate(steps):
-        require(step.keys() == {"rule", *_FIELDS.get(step["rule"], {None})}, f"malformed step {str(step)[:80]}")
-        if step["rule"] == "split":
-            require(index == len(steps) - 1, "a split must be the last step")
-            value, cases = _defined(region, step["value"]), step["cases"]
-            require(region.signs(value) <= {sign for case in cases for sign in RELATIONS[case]}, "a case is missing")
-            for relation, inner in cases.items():
-                follow(region.assuming([(value, RELATIONS[relation])]), inner, conclude, wanted)
+    for step in steps:
+        if isinstance(step, Split):
+            value, covered = _defined(region, step.value), {sign for signs, _ in step.cases for sign in signs}
+            require(region.signs(value) <= covered, "a case is missing")
+            for signs, inner in step.cases:
+                run(region.assuming([(value, signs)]), inner, conclude, wanted)
             return
-        region = apply(region, step, wanted)
+        region = _after(region, step, wanted)
     if not region.is_empty:
         conclude(region)
 
 
-def impossible(_: Region) -> None:
-    require(False, "a case that should be empty is not shown to be")
+def follow(region: Region, steps: list[Step], conclude: Callable[[Region], None], wanted: Collection[str] = ()) -> None:
+    """Read steps from JSON, and `run` them."""
+    run(region, read_steps(steps, "steps"), conclude, wanted)
 
 
 def apply(region: Region, step: Step, wanted: Collection[str] = ()) -> Region:
-    """Apply any step but a split."""
-    rule = step["rule"]
-    if rule == "solve":
-        return _solve(region, step["name"], region.reader().expression(step["value"]))
-    if rule == "root":
-        return _root(region, _fresh(region, step["name"]), step["value"])
-    value = _defined(region, step["value"])
-    if rule == "define":
-        name = region.variable(_fresh(region, step["name"]))
-        return region.assuming([(name, region.signs(value)), (name - value, ZERO)], [step["name"]])
-    if rule == "choose":
-        require(step["name"] in wanted and step["name"] not in dict(region.history), f"cannot choose {step['name']}")
-        return region.substituting(step["name"], value)
-    if rule == "sum":
-        return _sum(region, value, step["terms"])
-    signs = RELATIONS[step["relation"]]
-    follow(region.assuming([(value, ANY - signs)]), step["steps"], impossible)
-    return region.assuming([(value, signs)])
+    """Read any step but a split from JSON, and apply it."""
+    record = read_step(step)
+    if isinstance(record, Split):
+        raise Rejected("a split has no single outcome")
+    return _after(region, record, wanted)
+
+
+def impossible(_: Region) -> None:
+    raise Rejected("a case that should be empty is not shown to be")
+
+
+def _after(region: Region, step: Solve | Define | Root | Choose | Sum | Lemma, wanted: Collection[str]) -> Region:
+    match step:
+        case Solve(name, text):
+            return _solve(region, name, region.reader().expression(text))
+        case Root(name, text):
+            return _root(region, _fresh(region, name), text)
+        case Define(name, text):
+            new, value = region.variable(_fresh(region, name)), _defined(region, text)
+            return region.assuming([(new, region.signs(value)), (new - value, ZERO)], [name])
+        case Choose(name, text):
+            is_free = name not in region.live and name not in dict(region.history)
+            require(name in wanted and is_free, f"cannot choose {name}")
+            return region.substituting(name, _defined(region, text))
+        case Sum(text, terms):
+            return _sum(region, _defined(region, text), terms)
+        case Lemma(text, signs, steps):
+            value = _defined(region, text)
+            run(region.assuming([(value, ANY - signs)]), steps, impossible)
+            return region.assuming([(value, signs)])
+    assert_never(step)
 
 
 def _defined(region: Region, text: str) -> Fraction:
@@ -73,7 +76,7 @@ def _defined(region: Region, text: str) -> Fraction:
 
 
 def _fresh(region: Region, name: str) -> str:
-    require(re.fullmatch(r"_\d+", name) and name not in region.live, f"{name} is not a new variable")
+    require(name not in region.live, f"{name} is not a new variable")
     return name
 
 
@@ -96,11 +99,11 @@ def _root(region: Region, name: str, text: str) -> Region:
     return region.assuming([(region.variable(name), POSITIVE), (polynomial, ZERO)], [name])
 
 
-def _sum(region: Region, value: Fraction, terms: list[Any]) -> Region:
+def _sum(region: Region, value: Fraction, terms: tuple[str | Mean, ...]) -> Region:
     """A sum of non-negative terms is non-negative, and positive if one of them is. The last term is what is left."""
     rest, is_positive = value, False
     for term in [*terms, None]:
-        if isinstance(term, dict):
+        if isinstance(term, Mean):
             part, signs = _above_mean(region, term), NONNEGATIVE
         else:
             part = rest if term is None else _defined(region, term)
@@ -110,14 +113,11 @@ def _sum(region: Region, value: Fraction, terms: list[Any]) -> Region:
     return region.assuming([(value, POSITIVE if is_positive else NONNEGATIVE)])
 
 
-def _above_mean(region: Region, term: dict[str, Any]) -> Fraction:
+def _above_mean(region: Region, term: Mean) -> Fraction:
     """Return Σ t - m. With W = Σ w, the AM-GM inequality gives (Σ t)^W ≥ Π (t·W/w)^w, which must reach m^W."""
-    require(term.keys() == {"parts", "weights", "mean"}, "malformed AM-GM term")
-    parts, weights, mean = [_defined(region, text) for text in term["parts"]], term["weights"], term["mean"]
-    require(all(type(weight) is int and weight > 0 for weight in weights), "weights must be positive integers")
-    require(weights, "an AM-GM term needs parts")
+    parts, weights = [_defined(region, text) for text in term.parts], term.weights
     limit(sum(weights), MAX_DEGREE, "the sum of the weights")
-    lower, whole = _defined(region, mean), sum(weights)
+    lower, whole = _defined(region, term.mean), sum(weights)
     scaled = [(t * t.constant(whole) * t.constant(w) ** -1) ** w for t, w in zip(parts, weights, strict=True)]
     gap = reduce(Fraction.__mul__, scaled) - lower**whole
     require(all(region.signs(each) <= NONNEGATIVE for each in (*parts, gap)), "an AM-GM inequality does not hold")

@@ -1,12 +1,12 @@
-"""The checker's own reader of expressions and comparisons. It shares no code with the reader of model files."""
+"""The checker's own reader of expressions and claims. It shares no code with the reader of model files."""
 
-import fractions
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
 from itertools import accumulate, pairwise
 
-from flint import fmpq, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly_ctx, fmpz
 
 from .algebra import Fraction, Rejected, limit, require
 
@@ -22,11 +22,79 @@ MAX_DEGREE = 1000
 MAX_BITS = 1_000_000
 MAX_TERMS = 5_000_000
 MAX_NESTING = 120
-_TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[A-Za-z_]\w*|\*\*|\S", re.ASCII)
+_TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?|[A-Za-z_]\w*|\*\*|[<>=!]=|\S", re.ASCII)
+_PROPERTIES = {
+    (*kind.split(), "(", equilibrium, ")"): (kind, equilibrium)
+    for kind in ("stable", "unstable", "exists", "not exists", "unique")
+    for equilibrium in ("endemic", "disease_free")
+}
+
+
+@dataclass(frozen=True)
+class Formula:
+    """An expression as text, with the names that `Reader` will look up in it, and its number of calls."""
+
+    text: str
+    names: frozenset[str]
+    calls: int
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """A comparison, or a chain such as 0 < p < 1."""
+
+    text: str
+    sides: tuple[Formula, ...]
+    relations: tuple[Signs, ...]
+
+
+@dataclass(frozen=True)
+class Claim:
+    text: str
+    kind: str
+    """One of stable, unstable, exists, not exists, unique and compare."""
+    equilibrium: str
+    comparison: Comparison | None
+    conditions: tuple[Comparison, ...]
+
+
+def read_formula(text: str) -> Formula:
+    text = " ".join(text.split())
+    words = [pair for pair in pairwise([*_TOKEN.findall(text), ""]) if pair[0].isidentifier()]
+    names = [word for word, following in words if following != "("]
+    return Formula(text, frozenset(names), len(words) - len(names))
+
+
+def read_comparison(text: str) -> Comparison:
+    sides, relations = _cut(text, RELATIONS)
+    require(relations, f"{text[:80]!r} is not a comparison")
+    return Comparison(" ".join(text.split()), tuple(map(read_formula, sides)), tuple(RELATIONS[r] for r in relations))
+
+
+def read_claim(text: str) -> Claim:
+    """Read `STATEMENT [if CONDITION [and CONDITION ...]]`."""
+    (statement, *rest), words = _cut(text, ("if", "and"))
+    require(words == ["if", *["and"] * len(words)][: len(words)], "conditions follow 'if', and are joined by 'and'")
+    kind, equilibrium = _PROPERTIES.get(tuple(_TOKEN.findall(statement)), ("compare", "endemic"))
+    comparison = read_comparison(statement) if kind == "compare" else None
+    return Claim(" ".join(text.split()), kind, equilibrium, comparison, tuple(map(read_comparison, rest)))
+
+
+def _cut(text: str, separators: Collection[str]) -> tuple[list[str], list[str]]:
+    """Cut the text at each separator that follows an operand. Anywhere else, a word such as `and` is a name."""
+    pieces, found, start, follows_operand = [], [], 0, False
+    for token in _TOKEN.finditer(text):
+        if follows_operand and token[0] in separators:
+            pieces.append(text[start : token.start()])
+            found.append(token[0])
+            start, follows_operand = token.end(), False
+        else:
+            follows_operand = token[0][-1].isalnum() or token[0][-1] in ")._"
+    return [*pieces, text[start:]], found
 
 
 class Reader:
-    """Reads text into fractions over `ring`. What must hold for the text to be defined gathers in `domain`."""
+    """Reads text into fractions over `ring`. What the text divides by gathers in `divisors`, even if it cancels."""
 
     def __init__(
         self,
@@ -35,15 +103,12 @@ class Reader:
         call: Callable[[str, list[Fraction]], Fraction] | None = None,
     ) -> None:
         self.ring, self.names, self.call = ring, names, call
-        self.domain: list[Condition] = []
+        self.divisors: list[Fraction] = []
         self._tokens: list[str] = []
 
-    def conditions(self, text: str) -> list[Condition]:
-        """Read a comparison, or a chain such as 0 < p < 1."""
-        parts = re.split(r"([<>=!]=|[<>])", text)
-        require(len(parts) > 1, f"{text!r} is not a comparison")
-        sides = [self.expression(part) for part in parts[::2]]
-        return [(a - b, RELATIONS[relation]) for (a, b), relation in zip(pairwise(sides), parts[1::2], strict=True)]
+    def conditions(self, comparison: Comparison) -> list[Condition]:
+        sides = [self.expression(side.text) for side in comparison.sides]
+        return [(a - b, signs) for (a, b), signs in zip(pairwise(sides), comparison.relations, strict=True)]
 
     def expression(self, text: str) -> Fraction:
         self._tokens = ["", *reversed(_TOKEN.findall(text))]
@@ -90,7 +155,7 @@ class Reader:
             terms = min(math.comb(max(len(part), 1) + abs(power) - 1, abs(power)), by_degrees)
             limit(terms, MAX_TERMS, "the number of terms in a power")
         if power < 0 and base.names:
-            self.domain.append((base, NONZERO))
+            self.divisors.append(base)
         return base**power
 
     def _atom(self) -> Fraction:
@@ -101,8 +166,11 @@ class Reader:
             return value
         if re.match(r"\.?[0-9]", token):
             digits, _, exponent = token.lower().partition("e")
-            limit(3 * (len(digits) + abs(int(exponent[:12] or 0))), MAX_BITS, "the number of bits in a number")
-            return Fraction(self.ring.constant(fmpq(*fractions.Fraction(token).as_integer_ratio())))
+            whole, _, decimals = digits.partition(".")
+            power = fmpz(exponent.removeprefix("+") or 0)
+            limit(int(3 * (len(digits) + abs(power))), MAX_BITS, "the number of bits in a number")
+            # FLINT reads the digits, since Python's own limit on them differs from one process to another.
+            return Fraction(self.ring.constant(fmpz(whole + decimals) * fmpq(10) ** (int(power) - len(decimals))))
         if self.call and self._accept("("):
             arguments = [self._sum()]
             while self._accept(","):
@@ -110,5 +178,5 @@ class Reader:
             require(self._accept(")"), "a bracket is not closed")
             return self.call(token, arguments)
         if token not in self.names:
-            raise Rejected(f"{token!r} has no meaning here")
+            raise Rejected(f"{token[:80]!r} has no meaning here")
         return self.names[token]

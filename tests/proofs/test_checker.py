@@ -10,6 +10,7 @@ import epiproof as ep
 from epiproof.proofs.checker import Rejected
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.rules import follow, impossible
+from epiproof.proofs.checker.syntax import read_comparison
 
 STORED = Path(__file__).with_name("format1.json")
 """Certificates as format 1 first wrote them. Never regenerate this file: it must open in every later release."""
@@ -90,7 +91,9 @@ def test_stored_certificates_still_open():
 
 def region_with(*conditions):
     start = Region(fmpq_mpoly_ctx.get(("x", "y", "_1"), "lex"))
-    return start.assuming([each for text in conditions for each in start.reader("x", "y").conditions(text)], "xy")
+    return start.assuming(
+        [each for text in conditions for each in start.reader("x", "y").conditions(read_comparison(text))], "xy"
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,58 @@
+"""What follows from the equations alone: equilibria, the Jacobian, and the Hurwitz conditions."""
+
+from collections.abc import Iterator, Sequence
+
+from .algebra import Fraction, Matrix, corner_minors, hurwitz_minors, monic, names_of, require
+from .records import Statement
+from .region import Region
+from .vocabulary import Vocabulary, Z
+
+Point = Sequence[tuple[str, Fraction]]
+"""Values to put in for the compartments."""
+
+
+class Dynamics:
+    def __init__(self, statement: Statement, names: Vocabulary) -> None:
+        self._names, reader = names, names.reader()
+        self.rates = {name: reader.expression(rate.text) for name, rate in statement.equations.items()}
+        self.removed = {name: reader.expression(value.text) for name, value in statement.conserved.items()}
+        self.divisors = reader.divisors
+        self.states = [name for name in names.compartments if name not in self.removed]
+        for name, value in self.removed.items():
+            drift = sum((value.derivative(state) * self.rates[state] for state in self.states), -self.rates[name])
+            require(not drift and not value.names & self.removed.keys(), f"{name} = {value} is not conserved")
+        reduced = [self.rates[name].substituted(self.removed.items()) for name in self.states]
+        self._jacobian = [[rate.derivative(name) for name in self.states] for rate in reduced]
+
+    def jacobian(self, region: Region, point: Point = ()) -> Matrix:
+        """Return the Jacobian along `states`, which leaves out the zero root of each conserved total."""
+        return [[region.now(entry.substituted(point)) for entry in row] for row in self._jacobian]
+
+    def _characteristic(self, rows: Matrix) -> Fraction:
+        z = self._names.variable(Z)
+        shifted = [[z - entry if i == j else -entry for j, entry in enumerate(row)] for i, row in enumerate(rows)]
+        return corner_minors(shifted)(len(rows)) if rows else z.constant(1)
+
+    def with_derived(self, region: Region, fraction: Fraction) -> Fraction:
+        """Rewrite a fraction in the region's variables, with a0, H1, Delta and their kin worked out."""
+        fraction = region.now(fraction)
+        orders = {name: k for name, k in self._names.derived.items() if name in fraction.names}
+        if not orders:
+            return fraction
+        coefficients = monic(Z, self._characteristic(self.jacobian(region)).numerator)
+        hurwitz = hurwitz_minors(coefficients)
+        return fraction.substituted((n, coefficients[k] if n[0] == "a" else hurwitz(k)) for n, k in orders.items())
+
+    def hurwitz_quantities(self, rows: Matrix, *, every: bool, skip_zero_roots: bool) -> Iterator[Fraction]:
+        """Yield, for each factor of the characteristic polynomial, quantities that are all positive iff it is stable.
+
+        They are the coefficients and H(n-1), H(n-3), … (Liénard and Chipart), or `every` Hk. If one is negative a
+        root lies right of the axis, for otherwise the polynomial would be a limit of stable ones.
+        """
+        factors = [factor for factor, _ in self._characteristic(rows).numerator.factor()[1] if Z in names_of(factor)]
+        for factor in sorted(factors, key=len):
+            if not (skip_zero_roots and str(factor) == Z):
+                coefficients = monic(Z, factor)
+                yield from coefficients[:-1]
+                orders = range(len(coefficients) - 2, 1, -1 if every else -2)
+                yield from map(hurwitz_minors(coefficients), reversed(orders))

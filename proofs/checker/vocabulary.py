@@ -1,0 +1,64 @@
+"""What the names in a statement refer to, and the ring that has a variable for each."""
+
+from collections.abc import Iterable
+
+from flint import fmpq_mpoly_ctx
+
+from .algebra import Fraction
+from .records import Statement
+from .region import Region
+from .syntax import Comparison, Reader
+
+Z = "_z"
+
+
+class Vocabulary:
+    """The statement's own names come first: R0, a0, H1 and Delta are derived only if it has not taken them.
+
+    Beside those, `_X_other` is X at a second equilibrium, `_X_free` is X at a disease-free state that has no
+    rational formula, `_call1`, … are the values of sqrt, max and min, and `spare` names what the steps introduce.
+    """
+
+    def __init__(self, statement: Statement, spare: Iterable[str]) -> None:
+        self._let, claim = statement.let, statement.claim
+        self.compartments, self.parameters = list(statement.equations), list(statement.is_positive)
+        size, own = (
+            len(self.compartments) - len(statement.conserved),
+            {*self.compartments, *self.parameters, *self._let},
+        )
+        orders = {f"a{k}": k for k in range(size)} | {f"H{k + 1}": k + 1 for k in range(size)} | {"Delta": size - 1}
+        self.shadowed = sorted(own & {"R0", *orders})
+
+        in_claim = [*claim.conditions, *filter(None, [claim.comparison])]
+        self.in_claim, self.in_assume = self._reached(in_claim), self._reached(statement.assume)
+        self.used = self.in_claim | self.in_assume
+        formulas = [*self._let.values(), *(side for each in (*statement.assume, *in_claim) for side in each.sides)]
+        written = {name for each in formulas for name in each.names}
+        self.derived = {name: k for name, k in orders.items() if size and name in written - own}
+        """The index of each coefficient and Hurwitz determinant that is mentioned."""
+        self.has_r0 = "R0" in self.used - own
+        self.calls = [f"_call{index + 1}" for index in range(sum(each.calls for each in formulas))]
+        self.free = [name for name, value in (statement.disease_free or {}).items() if value.text == name]
+
+        self.in_scope = [*self.compartments, *self.parameters, *self.derived, *["R0"] * ("R0" in written - own)]
+        others = [f"_{name}_other" for name in self.compartments if claim.kind == "unique"]
+        names = (*self.in_scope, *self.calls, *others, *(f"_{name}_free" for name in self.free), *spare, Z)
+        self.start = Region(fmpq_mpoly_ctx.get(names, "lex"))
+
+    def _reached(self, comparisons: Iterable[Comparison]) -> set[str]:
+        """Return the names in the comparisons, and in the let names that those lead to."""
+        names = {name for each in comparisons for side in each.sides for name in side.names}
+        for name in reversed(list(self._let)):  # A let name may use only earlier ones.
+            names |= self._let[name].names if name in names else set()
+        return names
+
+    def means_state(self, names: set[str]) -> bool:
+        """Tell whether any of the names has a value only at an endemic equilibrium."""
+        return bool(names & {*self.compartments, *self.derived})
+
+    def variable(self, name: str) -> Fraction:
+        return self.start.variable(name)
+
+    def reader(self) -> Reader:
+        """Return a reader of expressions in the compartments and parameters."""
+        return self.start.reader(*self.compartments, *self.parameters)
