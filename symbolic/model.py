@@ -4,8 +4,8 @@ import re
 import warnings
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any, cast
 
 import sympy as sp
@@ -13,12 +13,14 @@ from sympy.core.function import UndefinedFunction
 
 from epiproof.symbolic.claims import Comparison, parse_conditions
 from epiproof.symbolic.definitions import Definitions
-from epiproof.symbolic.errors import InputError, ModelWarning, nearest, unknown_name
+from epiproof.symbolic.errors import InputError, ModelWarning, unknown_name
 from epiproof.symbolic.events import EVENT_KEYS, Event, at_time_zero, check_forcing, read_event
 from epiproof.symbolic.limits import MAX_COMPARTMENTS, MAX_NAMES, PastLimit, substituted
-from epiproof.symbolic.names import AGE, GREEK, TIME, by_symbol, canonical, names_in
+from epiproof.symbolic.names import AGE, TIME, by_symbol, canonical, names_in
 from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.signs import Signs
+from epiproof.symbolic.rewriting import Change, mapped
+from epiproof.symbolic.signs import POSITIVE, Signs, pins_of
+from epiproof.symbolic.slips import likely_slips
 from epiproof.symbolic.tables import read_table
 from epiproof.symbolic.typesetting.notebook import Typeset
 
@@ -32,6 +34,16 @@ class AgeStructure:
     boundary: dict[str, sp.Expr]
     may_reduce: bool = True
     """False to analyse the PDE itself, even if its moments close."""
+
+
+@dataclass(frozen=True)
+class Inherited:
+    """What was inferred of the model that this one is a rewriting of, and could not be inferred again."""
+
+    totals: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
+    """The value of each conserved sum."""
+    new_infections: dict[str, sp.Expr] = field(default_factory=dict)
+    """The split to try first."""
 
 
 class Model(Typeset):
@@ -120,9 +132,13 @@ class Model(Typeset):
                 f"{key} is a table: call it at an age, as in {key}({'a, x' if arities[key] == 2 else 'a'})"
             )
         self.assumptions = self._read_assumptions(assume, expander)
+        sides = [pair for each in self.assumptions for pair in ((each.left, each.right), (each.right, each.left))]
+        self.signed_parameters = {x.name for x, bound in sides if x.is_Symbol and bound.is_number and bound <= 0}
+        """The parameters that `assume` lets be zero or negative, by comparing them with a number that is."""
         self.claims = tuple(_listed("claims", claims))
         given = _keyed("values", values, (*self.parameters, "R0"), kind="parameter")
-        self.values = _parsed("values", given, Scope(names=()))
+        self.values = pins_of(self.assumptions) | _parsed("values", given, Scope(names=()))
+        self.inherited = Inherited()
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(self.compartments)}>"
@@ -137,12 +153,6 @@ class Model(Typeset):
     def names(self) -> set[str]:
         """Every name that the author has used."""
         return {*self.compartments, *self.parameters, *self.let, *self.functions, *self.tables}
-
-    @property
-    def signed_parameters(self) -> set[str]:
-        """The parameters that `assume` lets be zero or negative, by comparing them with a number that is."""
-        sides = [pair for each in self.assumptions for pair in ((each.left, each.right), (each.right, each.left))]
-        return {name.name for name, bound in sides if name.is_Symbol and bound.is_number and bound <= 0}
 
     @property
     def region(self) -> tuple[Comparison, ...]:
@@ -173,13 +183,12 @@ class Model(Typeset):
         has_steps = any(rate.has(sp.Heaviside) for rate in self.equations.values())
         if self.age is not None or not (self.counters or self.time_dependence or has_steps):
             return self
-        model, signs = copy(self), Signs(self.region)
         dropped = {*self.counters, *(name for name, value in self.let.items() if self._mentions(value, self.counters))}
-        for section in ("written", "let", "equations", "new_infections"):
-            kept = {key: value for key, value in getattr(self, section).items() if key not in dropped}
-            setattr(model, section, {key: at_time_zero(value, self.compartments, signs) for key, value in kept.items()})
-        model.compartments, model.counters, model.events, model.whole = tuple(model.equations), (), (), self
-        return model
+        sections = ("written", "let", "equations", "new_infections")
+        kept = {each: {key: x for key, x in getattr(self, each).items() if key not in dropped} for each in sections}
+        model = self.replaced(kept | {"compartments": tuple(kept["equations"]), "counters": (), "events": ()})
+        frozen = partial(at_time_zero, compartments=self.compartments, signs=Signs(self.region))
+        return model.rewritten(frozen, keep=["initial"]).replaced({"whole": self})
 
     def __getstate__(self) -> dict[str, object]:
         """A copy is about to be changed, so it must not keep what was cached."""
@@ -188,46 +197,55 @@ class Model(Typeset):
     def _mentions(self, expression: sp.Expr, names: Collection[str]) -> bool:
         return bool(expression.has(*map(sp.Symbol, names), *map(sp.Function, names)))
 
+    def replaced(self, fields: Mapping[str, object]) -> "Model":
+        """Return a copy with these fields changed, and every other as it is."""
+        model = copy(self)
+        for name, value in fields.items():
+            getattr(self, name)  # A misspelt field must not pass as a new one.
+            setattr(model, name, value)
+        return model
+
+    def rewritten(self, change: Change, *, keep: Collection[str] = ()) -> "Model":
+        """Return a copy in which every expression, in whichever field, is changed; but not in the fields to `keep`."""
+        fields = {name: value for name, value in self.__getstate__().items() if name not in (*keep, "tables")}
+        return self.replaced(mapped(fields, change))
+
     def with_values(self, values: dict[str, sp.Expr]) -> "Model":
         """Return a copy in which these parameters are replaced by their values."""
-        point = by_symbol(values)
+        model = self._with_numbers(values, keep=["whole"])
+        # A parameter that becomes a formula in the others must still be positive.
+        positive = [name for name in self.parameters if name in values and name not in self.signed_parameters]
+        needs = [*model.assumptions, *(Comparison(values[name], ">", sp.S.Zero) for name in positive)]
+        signs = Signs(each for each in self.region if each not in self.assumptions)
+        kept = [x for x in needs if x.names and (x in model.assumptions or signs.of(x.difference) != POSITIVE)]
+        return model.replaced(
+            {
+                "values": {name: value for name, value in self.values.items() if name not in values},
+                "parameters": tuple(name for name in self.parameters if name not in values),
+                "assumptions": tuple(kept),
+                "whole": self.whole and self.whole.with_values(values),
+            }
+        )
 
-        def put_in(table: dict[str, sp.Expr]) -> dict[str, sp.Expr]:
-            return {key: substituted(value, point) for key, value in table.items()}
+    def pinned(self, values: dict[str, sp.Expr]) -> "Model":
+        """Return a copy with these numbers in its equations. Their names stay parameters, assumed to equal them."""
+        pins = [Comparison(sp.Symbol(name), "==", value) for name, value in values.items()]
+        return self._with_numbers(values, keep=["assumptions"]).replaced(
+            {"values": self.values | values, "assumptions": tuple(dict.fromkeys([*self.assumptions, *pins]))}
+        )
 
-        model = copy(self)
-        model.values = {name: value for name, value in self.values.items() if name not in values}
-        model.whole = self.whole and self.whole.with_values(values)
-        for section in ("written", "let", "equations", "new_infections", "disease_free", "initial"):
-            setattr(model, section, put_in(getattr(self, section)))
-        if self.age is not None:
-            model.age = replace(
-                self.age, last_age=self.age.last_age.xreplace(point), boundary=put_in(self.age.boundary)
-            )
+    def _with_numbers(self, values: dict[str, sp.Expr], keep: Collection[str]) -> "Model":
+        model = self.rewritten(partial(substituted, values=by_symbol(values)), keep=keep)
         if any(rate.has(sp.zoo, sp.nan) for rate in model.equations.values()):
             raise InputError("an equation divides by zero at these parameter values")
-        model.parameters = tuple(name for name in self.parameters if name not in values)
-        kept = (
-            Comparison(each.left.xreplace(point), each.relation, each.right.xreplace(point))
-            for each in self.assumptions
-        )
-        model.assumptions = tuple(each for each in kept if each.names)
+        if any(rate.has(sp.I) for rate in model.equations.values()):
+            raise InputError("an equation is not a real number at these parameter values")
         return model
 
     def warn_of_slips(self) -> None:
-        """Warn of parameters that look like slips: any stray name is a valid parameter, so no error can catch them."""
-        uses = [node.name for value in self.written.values() for node in sp.preorder_traversal(value) if node.is_Symbol]
-        for name in self.parameters:
-            if uses.count(name) != 1 or name in self.values or name in GREEK.values():
-                continue
-            others = [other for other in self.names if not (other.startswith(name) or name.startswith(other))]
-            near = nearest(name, others, cutoff=0.8) if len(name) > 3 and name.isalpha() else None
-            for first in self.compartments:
-                if name.startswith(first) and name.removeprefix(first) in self.compartments:
-                    near = f"{first}*{name.removeprefix(first)}"
-            if near:
-                message = f"{name!r} appears once and is taken as a parameter; did you mean {near!r}?"
-                warnings.warn(message, ModelWarning, stacklevel=2)
+        """Warn of parameters that look like slips."""
+        for message in likely_slips(self):
+            warnings.warn(message, ModelWarning, stacklevel=2)
 
     def _compartment_list(self, key: str, names: Sequence[object]) -> tuple[str, ...]:
         chosen = _keyed(key, dict.fromkeys(_listed(key, names)), self.compartments)

@@ -1,9 +1,8 @@
 """An autonomous system with its conserved totals removed, so that they leave no zero eigenvalue."""
 
 import math
-from copy import copy
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import sympy as sp
 from flint import fmpq_mat
@@ -97,12 +96,7 @@ def steady_model(model: Model) -> Model:
     """Return the ODE with the same equilibria."""
     if not model.has_delays:
         return model
-    steady = copy(model)
-    for section in ("equations", "let", "new_infections"):
-        setattr(
-            steady, section, {name: at_rest(each, model.compartments) for name, each in getattr(model, section).items()}
-        )
-    return steady
+    return model.rewritten(partial(at_rest, compartments=model.compartments), keep=["written", "whole"])
 
 
 def autonomous_system(model: Model) -> System:
@@ -161,6 +155,8 @@ def _left_kernel(equations: dict[str, sp.Expr], names: list[str]) -> dict[str, s
 
 def _size(total: sp.Expr, model: Model, parameters: list[str], *, is_only: bool) -> sp.Expr:
     """Return the value of a conserved sum: as `[disease_free]` or the model's own names give it, else a new one."""
+    if total in model.inherited.totals:
+        return model.inherited.totals[total]
     if any(symbol.name in model.disease_free for symbol in total.free_symbols):
         size = compact(total.xreplace(by_symbol(dict.fromkeys(model.compartments, sp.S.Zero) | model.disease_free)))
         if Signs(model.region).of(size) == POSITIVE:

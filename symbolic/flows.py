@@ -1,0 +1,151 @@
+"""A right-hand side as single flows, the same whether it is written expanded, factored or over one denominator."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import product
+
+import sympy as sp
+
+from epiproof.symbolic.names import names_in
+from epiproof.symbolic.rational import Ring, divisors_of
+from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, Signs
+
+
+@dataclass(frozen=True)
+class Flow:
+    rate: sp.Expr
+    """Free of compartments. It keeps the author's brackets."""
+    shape: sp.Expr
+    """The factors that hold compartments, such as S*I/N. They are turned to be positive, where their sign is known."""
+    origin: sp.Expr
+    """The term of the right-hand side that it comes from."""
+
+    @property
+    def term(self) -> sp.Expr:
+        return sp.Mul(*sp.Mul.make_args(self.rate), self.shape)
+
+    def direction(self, signs: Signs) -> int:
+        return direction(self.rate, signs)
+
+    def needs(self, name: str) -> bool:
+        """Tell whether it stops when this compartment is empty, as a flow out of it must."""
+        symbol = sp.Symbol(name)
+        bases = (each.as_base_exp() for each in sp.Mul.make_args(self.shape))
+        return any(not power.is_negative and base.xreplace({symbol: sp.S.Zero}) == 0 for base, power in bases)
+
+
+def direction(rate: sp.Expr, signs: Signs) -> int:
+    """Return 1 for a gain and -1 for a loss. Where the sign is not known this is a guess, which the caller checks."""
+    side = signs.of(rate)
+    if side <= NONNEGATIVE or side <= NONPOSITIVE:
+        return max(side, key=abs)
+    if rate.is_Mul:
+        return -1 if sum(direction(each, signs) < 0 for each in rate.args) % 2 else 1
+    return 1
+
+
+def monomials(rate: sp.Expr) -> list[sp.Expr]:
+    """Multiply out the brackets of a numerator."""
+    return [each for each in sp.Add.make_args(sp.Add(*_multiplied_out(rate))) if each != 0]
+
+
+def _multiplied_out(node: sp.Expr) -> list[sp.Expr]:
+    if node.is_Add:
+        return [term for each in node.args for term in _multiplied_out(each)]
+    if node.is_Pow and node.base.is_Add and node.exp.is_Integer and node.exp > 0:
+        return list(sp.Add.make_args(sp.expand_multinomial(node, deep=False)))
+    return [sp.Mul(*each) for each in product(*map(_multiplied_out, node.args))] if node.is_Mul else [node]
+
+
+def flows_of(rate: sp.Expr, compartments: Collection[str], signs: Signs, *, remainders: bool = True) -> list[Flow]:
+    """Split a right-hand side. With `remainders`, a gain keeps whole a bracket such as N - I - R."""
+    splitter = _Splitter(set(compartments), signs.given(compartments, ">"), remainders)
+    return splitter.without_common_divisors([flow for x in sp.Add.make_args(rate) for flow in splitter.split(x, x)])
+
+
+def net_rates(flows: Iterable[Flow]) -> dict[sp.Expr, sp.Expr]:
+    """Return the net rate of each shape."""
+    rates = defaultdict[sp.Expr, list[sp.Expr]](list)
+    for flow in flows:
+        rates[flow.shape].append(flow.rate)
+    return {shape: sp.Add(*each) for shape, each in rates.items() if monomials(sp.Add(*each))}
+
+
+@dataclass(frozen=True)
+class _Splitter:
+    states: set[str]
+    signs: Signs
+    remainders: bool
+
+    def _varies(self, expression: sp.Expr) -> bool:
+        return not self.states.isdisjoint(names_in([expression]))
+
+    def split(self, term: sp.Expr, origin: sp.Expr) -> Iterator[Flow]:
+        constant = [each for each in sp.Mul.make_args(term) if not self._varies(each)]
+        varying = [each for each in sp.Mul.make_args(term) if self._varies(each)]
+        # A remainder is judged last, when every other bracket is open and the sign of the rest is plain.
+        brackets = sorted((each for each in varying if each.is_Add), key=lambda each: abs(self._remainder(each)))
+        for bracket in brackets:
+            sides = [self._remainder(each) for each in brackets]
+            if not all(sides) or self.signs.of(sp.Mul(*constant, *sides)) <= NONPOSITIVE:
+                others = [each for each in varying if each is not bracket]
+                for part in bracket.args:
+                    yield from self.split(sp.Mul(*constant, part, *others), origin)
+                return
+        for index, factor in enumerate(varying):
+            if self._remainder(factor) < 0 if factor.is_Add else self.signs.of(factor) == NEGATIVE:
+                constant.append(sp.S.NegativeOne)
+                varying[index] = -factor
+        if term != 0:
+            yield Flow(sp.Mul(*constant), sp.Mul(*varying), origin)
+
+    def _remainder(self, bracket: sp.Expr) -> int:
+        """Return 1 for a size less some compartments, -1 for the negative of that, and 0 for any other bracket."""
+        sizes = [each for each in bracket.args if not self._varies(each)]
+        if not self.remainders or len(sizes) != 1 or self.signs.of(sizes[0]) not in (POSITIVE, NEGATIVE):
+            return 0
+        side = min(self.signs.of(sizes[0]))
+        return side if all(direction(each, self.signs) == -side for each in bracket.args if each not in sizes) else 0
+
+    def _divisors(self, expression: sp.Expr) -> frozenset[sp.Expr]:
+        return frozenset(each for each in divisors_of(expression) if each.is_Add and self._varies(each))
+
+    def without_common_divisors(self, flows: list[Flow]) -> list[Flow]:
+        """Undo a common denominator: the flows that share a rate may add up to something that cancels against it."""
+        by_divisors = defaultdict[frozenset[sp.Expr], list[Flow]](list)
+        for flow in flows:
+            by_divisors[self._divisors(flow.shape)].append(flow)
+        found = []
+        for divisors, group in by_divisors.items():
+            is_shared = divisors and len({flow.shape for flow in group}) > 1
+            found += self._cancelled(group, divisors) if is_shared else group
+        return found
+
+    def _cancelled(self, flows: list[Flow], divisors: frozenset[sp.Expr]) -> list[Flow]:
+        inner, classes = {x for each in divisors for x in each.free_symbols}, defaultdict[sp.Expr, list[Flow]](list)
+        for flow in flows:
+            for rate in monomials(flow.rate):
+                outer = sp.Mul(*(each for each in sp.Mul.make_args(rate) if each.free_symbols - inner))
+                classes[outer].append(replace(flow, rate=rate))
+        found, is_changed = [], False
+        for group in classes.values():
+            simpler = self._simpler(group, divisors) if len(group) > 1 else None
+            found, is_changed = found + (group if simpler is None else simpler), is_changed or simpler is not None
+        return found if is_changed else flows
+
+    def _simpler(self, flows: list[Flow], divisors: frozenset[sp.Expr]) -> list[Flow] | None:
+        total, origin = sp.Add(*(flow.term for flow in flows)), flows[0].origin
+        ring = Ring([total, *divisors])
+        whole = ring.ratio(total)
+        if any(whole.bottom % ring.ratio(each).top != 0 for each in divisors):
+            return self.without_common_divisors(list(self.split(ring.expression(whole), origin)))
+        # With numbers for rates, a loss such as 2*I shows as what is left when only that compartment is filled.
+        present = sorted(self.states & names_in([total]))
+        alone = {x: total.xreplace({sp.Symbol(y): sp.S.Zero for y in present if y != x}) for x in present}
+        linear = [
+            each for x, each in alone.items() if not (each.has(sp.nan, sp.zoo) or self._varies(each / sp.Symbol(x)))
+        ]
+        rest = ring.expression(whole - ring.ratio(sp.Add(*linear)))
+        peeled = [flow for each in (*linear, rest) for flow in self.split(each, origin)]
+        return peeled if len(peeled) < len(net_rates(flows)) + any(linear) and any(linear) else None
