@@ -161,5 +161,11 @@ def _is_in_general_position(subject, reference, state, r0):
 
 
 def _real(formula, point):
-    found = sp.S(formula).xreplace(point).evalf(20)
+    formula = sp.S(formula)
+    for root in [each for each in formula.atoms(sp.Function) if type(each).__name__ == "LargestRoot"]:
+        lower = [_real(each, point) for each in root.args]
+        if None in lower:
+            return None
+        formula = formula.xreplace({root: sp.Float(np.roots([1, *reversed(lower)]).real.max())})
+    found = formula.xreplace(point).evalf(20)
     return float(found) if found.is_Number and found.is_finite else None

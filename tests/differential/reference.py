@@ -131,8 +131,9 @@ class Reference:
     def near_disease_free(self):
         """Positive equilibria that differ from the disease-free state by a few hundredths at most."""
         state = self.disease_free
-        starts = state + state.max() * np.geomspace(1e-6, 1e-2, 9)[:, None]
-        return [each for each in self._newton(np.log(starts), 40) if np.abs(each - state).max() < state.max() / 30]
+        size = state.max() or 1
+        starts = state + size * np.geomspace(1e-6, 1e-2, 9)[:, None]
+        return [each for each in self._newton(np.log(starts), 40) if np.abs(each - state).max() < size / 30]
 
     def polished(self, state):
         """Return the equilibrium that `state` stands for, or None if it is none."""
