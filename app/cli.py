@@ -305,6 +305,7 @@ def simulate(
         str | None, Option(metavar="STEP", help="Solve along the characteristics, with this step.")
     ] = None,
     last_age: Annotated[str | None, Option(metavar="AGE", help="Where to cut off an infinite life span.")] = None,
+    timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit.")] = 600,
     out: Out = None,
     plot: Plot = None,
     infected: Infected = None,
@@ -317,20 +318,25 @@ def simulate(
     check_plot(plot)
     if out is not None:
         file_kind(out)
-    run = epiproof.simulate(
-        model_from(model, infected, no_reduction, may_guess=True),
-        until,
-        assignments(set_, "--set"),
-        initial=assignments(initial, "--initial"),
-        solve_for=solve_for,
-        points=points,
-        age_step=age_step,
-        last_age=last_age,
-    )
+    loaded = model_from(model, infected, no_reduction, may_guess=True)
+    with terminal.progress_bar("simulate") as progress:
+        run = epiproof.simulate(
+            loaded,
+            until,
+            assignments(set_, "--set"),
+            initial=assignments(initial, "--initial"),
+            solve_for=solve_for,
+            points=points,
+            age_step=age_step,
+            last_age=last_age,
+            timeout=timeout,
+            progress=progress,
+        )
     if as_json:
         terminal.print_json({"final": run.final, "notes": run.notes})
     else:
-        terminal.print_tree(run.final, f"at t = {until}, to the digits that a finer run confirms")
+        final = {name: text or "unknown" for name, text in run.final.items()}
+        terminal.print_tree(final, f"at t = {until}, to the digits that a finer run confirms")
         terminal.print_notes(run.notes)
     if out is not None:
         run.save(out)

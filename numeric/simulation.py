@@ -5,8 +5,7 @@ import io
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, field
-from decimal import Decimal
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from os import PathLike
 from pathlib import Path
@@ -14,10 +13,12 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from flint import arb, ctx
 
 from epiproof.numeric.age.characteristics import Floats, compiled, march
+from epiproof.numeric.evaluation import Point
 from epiproof.numeric.files import file_kind, replacing
-from epiproof.numeric.integration import with_delays, without_delays
+from epiproof.numeric.reals import Real, to_fmpq
 from epiproof.numeric.settings import (
     Values,
     check_admissible,
@@ -26,8 +27,12 @@ from epiproof.numeric.settings import (
     read_values,
     require_values,
 )
+from epiproof.numeric.trajectory.clock import Clock, Progress
+from epiproof.numeric.trajectory.dates import BITS
+from epiproof.numeric.trajectory.digits import Estimate, compared, notes_on_unknown, solved
+from epiproof.numeric.trajectory.system import System, with_past_parameters
 from epiproof.symbolic.age.mortality import age_structure, normalise, totals
-from epiproof.symbolic.delays import delays_of, lagged_values
+from epiproof.symbolic.delays import delays_of
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
@@ -36,6 +41,7 @@ from epiproof.symbolic.parser import Scope, parse
 
 FORMAT = 1
 MAX_POINTS = 10**7
+_DIGITS = 80
 SEED = sp.Rational(1, 1000)
 """The share of the population that is infected at first, where no initial state is given."""
 
@@ -45,8 +51,8 @@ class Trajectory:
     times: Floats
     values: dict[str, Floats]
     """Each compartment and `let` name at those times; for an age-structured model, its moments and integrals."""
-    final: dict[str, str]
-    """The last values, to the digits on which two solutions of different accuracy agree. That is an estimate."""
+    final: dict[str, str | None]
+    """The last values, to the digits on which solutions of different accuracy agree, or None if they agree on none."""
     notes: list[str]
     ages: Floats | None = None
     profiles: dict[str, Floats] = field(default_factory=dict)
@@ -79,20 +85,24 @@ def simulate(
     points: int = 1001,
     age_step: object = None,
     last_age: object = None,
+    timeout: float = 600,
+    progress: Progress | None = None,
 ) -> Trajectory:
     """Solve the equations from time 0 to `until`, switching to a stiff method where need be.
 
     Without initial values, the run starts at the disease-free state with one in a thousand infected. With delays
     they are the history, and may depend on t. An age-structured model is solved through its moments if they
     close, and else as a PDE; with `age_step`, along its characteristics with that step in age and time. `last_age`
-    cuts off an infinite life span.
+    cuts off an infinite life span. The solver stops with an error after `timeout` seconds, and `progress` is called
+    with the work done and the total.
     """
     if model.has_delays:
         delays_of(model)
     end, derivation = _positive(until, "until"), derive(model.analysed)
     for event in model.events:
-        if event.omitted or model.has_delays:
-            raise UnsupportedError(f"an event cannot be simulated: {event.omitted or 'the model has delays'}")
+        if event.omitted:
+            raise UnsupportedError(f"an event cannot be simulated: {event.omitted}")
+    clock = Clock(end, timeout, progress)
     if not 2 <= points <= MAX_POINTS:
         raise InputError(f"points must be from 2 to the limit of {MAX_POINTS}")
     if age_step is not None:
@@ -103,30 +113,57 @@ def simulate(
         )
     if derivation.is_pde:
         return _by_lines(derivation, np.linspace(0, end, points), values, solve_for, initial, last_age)
-    ode = derivation.ode
-    source = ode if derivation.reduction else model
+    with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), ctx.workprec(BITS):
+        last = _ball(parse(until, "until", Scope(names=()))).mid()
+        system, start, notes = _system(model, derivation, last, values, solve_for, initial)
+        times = np.linspace(0, float(last), points)
+        paths, estimates, remarks = solved(system, start, derivation.ode.infected, times, clock)
+    return _trajectory(times, paths, estimates, [*notes, *remarks])
+
+
+def _system(
+    model: Model, derivation: Derivation, end: arb, values: Values | None, solve_for: str | None, initial: Values | None
+) -> tuple[System, dict[str, arb], list[str]]:
+    source = derivation.ode if derivation.reduction else model
     start, notes = _initial_state(derivation, source, initial)
     used = [*source.equations.values(), *start.values(), *(x for event in model.events for x in event.expressions)]
-    numbers = _numbers(derivation, values, solve_for, used)
-    start = {name: value.xreplace(numbers) for name, value in start.items()}
-    jumping = dict.fromkeys((name for each in model.events for name in each.changes if name not in start), sp.S.Zero)
-    start |= {name: numbers.pop(sp.Symbol(name)) for name in jumping}
-    events = [each.mapped(lambda x: x.xreplace(numbers)) for each in model.events]
-    rates = {name: rate.xreplace(numbers) for name, rate in source.equations.items()} | jumping
-    lets = {name: value.xreplace(numbers) for name, value in source.let.items()}
-    lets = {name: value for name, value in lets.items() if value.free_symbols and names_in([value]) <= {*rates, "t"}}
-    history = [start[name] for name in rates]
-    state = np.array([_number(value.xreplace({TIME: 0}), name) for name, value in zip(rates, history, strict=True)])
-    times, runs = np.linspace(0, end, points), []
-    for tolerance in (1e-9, 1e-12):
-        # Epidemics rebound from very deep troughs, so the infected are followed to a relative accuracy however few.
-        floor = tolerance * (np.abs(state).max() or 1.0) * np.where(np.isin(list(rates), ode.infected), 1e-120, 1e-6)
-        with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-            if lagged_values(rates.values(), source.compartments):
-                runs.append(with_delays(rates, lets, history, times, tolerance, floor))
-            else:
-                runs.append(without_delays(rates, lets, events, state, times, tolerance, floor))
-    return Trajectory(times, runs[1], _agreed(*runs), notes)
+    point = _point(derivation, values, solve_for, used)
+    numbers = by_symbol({name: _precise(value) for name, value in point.values.items()})
+    jumping = [name for each in model.events for name in each.targets if name not in start]
+    start |= {name: sp.Symbol(name) for name in jumping}
+    equations, lets = with_past_parameters(source, jumping)
+    rates = equations | dict.fromkeys(jumping, sp.S.Zero)
+    constants = {name: value.ball() for name, value in point.values.items() if name not in rates}
+    lets = {
+        name: value
+        for name, value in lets.items()
+        if (varying := names_in([value]) - constants.keys()) and varying <= {*rates, TIME.name}
+    }
+    first = {name: _first_value(start[name].xreplace({**numbers, TIME: sp.S.Zero}), name) for name in rates}
+    fixed = {symbol: value for symbol, value in numbers.items() if symbol.name in jumping}
+    history = {name: value.xreplace(fixed) if value.has(TIME) else value for name, value in start.items()}
+    return System(rates, lets, model.events, history, constants, end), first, notes
+
+
+def _precise(value: Real) -> sp.Expr:
+    exact = value.rational
+    return sp.Rational(value.decimal(_DIGITS) or 0) if exact is None else sp.Rational(int(exact.p), int(exact.q))
+
+
+def _ball(number: sp.Expr) -> arb:
+    return arb(to_fmpq(number if number.is_Rational else sp.Rational(sp.N(number, _DIGITS))))
+
+
+def _first_value(value: sp.Expr, name: str) -> arb:
+    number = _number(value, name)
+    return arb(number) if value.has(sp.Integral) else _ball(value)
+
+
+def _trajectory(
+    times: Floats, paths: dict[str, Floats], estimates: dict[str, Estimate], notes: list[str]
+) -> Trajectory:
+    final = {name: each.text for name, each in estimates.items()}
+    return Trajectory(times, paths, final, [*notes, *notes_on_unknown(estimates)])
 
 
 def _positive(value: object, what: str) -> float:
@@ -153,6 +190,11 @@ def _number(value: sp.Expr, name: str) -> float:
 def _numbers(
     derivation: Derivation, values: Values | None, solve_for: str | None, used: Iterable[sp.Expr]
 ) -> dict[sp.Symbol, sp.Expr]:
+    point = _point(derivation, values, solve_for, used)
+    return by_symbol({name: sp.Float(value.decimal(17) or 0, 17) for name, value in point.values.items()})
+
+
+def _point(derivation: Derivation, values: Values | None, solve_for: str | None, used: Iterable[sp.Expr]) -> Point:
     model = derivation.model
     names = sorted({*model.parameters, *(name for each in derivation.region for name in each.names)})
     given = model.values | read_values(values, [*names, *["R0"] * bool(model.infected)])
@@ -168,7 +210,7 @@ def _numbers(
         point = constant_point(given)
         check_admissible(derivation, point)
     require_values([name for name in names if name in names_in(used) and name not in point.values])
-    return by_symbol({name: sp.Float(value.decimal(17) or 0, 17) for name, value in point.values.items()})
+    return point
 
 
 def _given_initial(initial: Values | None, allowed: Iterable[str], scope: Scope) -> dict[str, sp.Expr]:
@@ -210,16 +252,6 @@ def _initial_state(
     return rest | start, [note]
 
 
-def _agreed(rough: dict[str, Floats], fine: dict[str, Floats]) -> dict[str, str]:
-    texts = {}
-    for name, path in fine.items():
-        error = max(abs(path[-1] - rough[name][-1]), abs(path[-1]) * 1e-11, 1e-300)
-        if np.isfinite(error):
-            rounded = Decimal(path[-1]).quantize(Decimal(f"1e{int(np.ceil(np.log10(2 * error)))}"))
-            texts[name] = f"{rounded:g}" if rounded else "0"
-    return texts
-
-
 def _by_lines(
     derivation: Derivation,
     times: Floats,
@@ -250,7 +282,8 @@ def _by_lines(
         notes.append(f"{', '.join(missing)}: started at the disease-free state{seeded}")
     if spot.setting.last_age is None:
         notes.append(f"ages beyond {float(last):g} are left out, of the totals too")
-    return Trajectory(times, fine.numbers, _agreed(rough.numbers, fine.numbers), notes, fine.ages, fine.profiles)
+    run = _trajectory(times, fine.numbers, compared(rough.numbers, fine.numbers), notes)
+    return replace(run, ages=fine.ages, profiles=fine.profiles)
 
 
 def _along_characteristics(
@@ -294,4 +327,4 @@ def _along_characteristics(
     oldest = _positive(age.last_age.xreplace(numbers) if last_age is None else last_age, "the last age")
     numeric = [{name: each.xreplace(numbers) for name, each in table.items()} for table in tables]
     (times, asked), (_, finer) = (march(*numeric, end=end, step=size, last_age=oldest) for size in (step, step / 2))
-    return Trajectory(times, asked, _agreed(asked, finer), notes)
+    return _trajectory(times, asked, compared(finer, asked), notes)

@@ -91,7 +91,8 @@ def trajectory(example: Example) -> tuple[Figure, str]:
     panels = [names for names in (infected, others) if names]
     for index, names in enumerate(panels, 1):
         plot(run, *names, ax=figure.add_subplot(len(panels), 1, index))
-    start = "from near the disease-free state" if run.notes else "from the initial values given"
+    is_seeded = any("disease-free" in note for note in run.notes)
+    start = "from near the disease-free state" if is_seeded else "from the initial values given"
     return figure, f"A solution at these values, {start}."
 
 

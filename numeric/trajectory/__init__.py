@@ -1,0 +1,1 @@
+"""Solutions in time of ODEs and delay equations, with their switches and events."""
