@@ -128,7 +128,8 @@ def print_spot_check(check: "SpotCheck") -> None:
             print(f"R0 is proved to lie in [{', '.join(check.R0_bounds)}]")
     if check.disease_free:
         print(f"disease-free state: {_assigned(check.disease_free)}")
-    print(f"endemic equilibria: {len(check.endemic)}{', proved to be all' if check.complete else ' found'}")
+    if check.searched:
+        print(f"endemic equilibria: {len(check.endemic)}{', proved to be all' if check.complete else ' found'}")
     for number, endemic in enumerate(check.endemic, 1):
         verdict = (
             "unstable"

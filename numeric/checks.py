@@ -44,3 +44,5 @@ class SpotCheck:
     """For a PDE, the ages at which the first generations are infected, as a density."""
     estimates: dict[str, str] = field(default_factory=dict)
     """The estimated error of each number that is not enclosed, by its place in this result."""
+    searched: bool = True
+    """Whether endemic equilibria were looked for at all."""

@@ -38,6 +38,20 @@ def settable_names(derivation: Derivation) -> list[str]:
     return sorted({*derivation.model.parameters, *derivation.parameters, *["R0"] * derivation.has_r0})
 
 
+def derivation_at(
+    derivation: Derivation, values: Values | None, solve_for: str | None = None, *, varied: Collection[str] = ()
+) -> Derivation:
+    """Return the derivation that holds at the file's values and the caller's, leaving out the names that are varied."""
+    if derivation.model.age is not None:
+        return derivation
+    # A name that is not known here may be a total that only these values conserve. `settle` refuses any other.
+    given = read_values(values, [canonical(key) for key in values or ()])
+    left_out = {*varied, *map(canonical, filter(None, [solve_for])), *["R0"] * derivation.has_r0}
+    fixed = {name: value for name, value in (derivation.model.values | given).items() if name not in left_out}
+    check_admissible(derivation, constant_point(fixed))
+    return derivation.at(fixed | initial_totals(derivation, fixed, left_out))
+
+
 @dataclass(frozen=True)
 class Settings:
     """Where every needed parameter gets its value: `fixed`, varied by the caller, or `solved` from R0."""
@@ -168,7 +182,11 @@ def specialised(model: Model, values: Values, solve_for: str | None = None) -> M
         given[name] = ring.expression(Ratio(-coefficients[0], coefficients[1]))
     elif solve_for is not None:
         raise InputError(f"solving for {solve_for} needs a value of R0")
-    return model.with_values({name: value for name, value in given.items() if name in model.parameters})
+    if derivation.model.age is not None:
+        return model.with_values({name: value for name, value in given.items() if name in model.parameters})
+    holding = derivation.at({name: value for name, value in given.items() if value.is_number})
+    known = {*model.parameters, *holding.parameters}
+    return holding.settled.with_values({name: value for name, value in given.items() if name in known})
 
 
 def constant_point(values: Mapping[str, sp.Expr]) -> Point:

@@ -4,7 +4,6 @@ from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import sympy as sp
 
@@ -15,11 +14,11 @@ from epiproof.numeric.evaluation import Point
 from epiproof.numeric.polynomial_systems import Solutions
 from epiproof.numeric.reals import Real, Unclear, Undefined, bits_for, rational
 from epiproof.numeric.roots import Root, complex_roots, printed_roots
-from epiproof.numeric.settings import Values, parameter_point
+from epiproof.numeric.settings import Values, derivation_at, parameter_point
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
-from epiproof.symbolic.delays import characteristic_factors
+from epiproof.symbolic.delays import characteristic_factors, shift
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
+from epiproof.symbolic.errors import Disagreement, EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.matrices import (
     characteristic_coefficients,
     derived_names,
@@ -28,8 +27,9 @@ from epiproof.symbolic.matrices import (
     submatrix,
 )
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol, canonical, names_in
+from epiproof.symbolic.names import by_symbol, names_in
 from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.slopes import value_at
 from epiproof.symbolic.system import initial_value
 
 
@@ -101,14 +101,13 @@ class Spot:
     @cached_property
     def disease_free(self) -> Point:
         point, (found, _) = self.parameters, self.derivation.disease_free_choice
-        for name, root in found.roots.items():
-            if root.is_Symbol and root.name not in point.values:
-                roots = positive_roots([with_rationals(each, point) for each in found.equations], [name], point)
-                if len(roots.points) != 1:
-                    raise Unclear(f"{len(roots.points)} disease-free states were found, not one")
-                if roots.gap:
-                    raise Unclear(f"there may be a second disease-free state: {roots.gap}")
-                point = point.extended({root.name: roots.points[0][name]})
+        if named := {name: x.name for name, x in found.roots.items() if x.is_Symbol and x.name not in point.values}:
+            roots = positive_roots([with_rationals(each, point) for each in found.equations], list(named), point)
+            if len(roots.points) != 1:
+                raise Unclear(f"{len(roots.points)} disease-free states were found, not one")
+            if roots.gap:
+                raise Unclear(f"there may be a second disease-free state: {roots.gap}")
+            point = point.extended({root: roots.points[0][name] for name, root in named.items()})
         state = {name: point(value) for name, value in found.state.items()}
         if any(value.sign() == -1 for value in state.values()):
             raise Undefined("the disease-free state is negative")
@@ -127,9 +126,41 @@ class Spot:
         system = self.derivation.system
         if system.delays:
             empty = by_symbol({name: value for name, value in self.derivation.disease_free.items() if value == 0})
-            matrix = [[entry.xreplace(empty) for entry in row] for row in system.invasion_matrix]
+            matrix = [[value_at(entry, empty, system.signs) for entry in row] for row in system.invasion_matrix]
             return DelaySpectrum(characteristic_factors(matrix, system.delays), self.disease_free)
         return Linearisation(system.invasion_matrix, self.disease_free)
+
+    @cached_property
+    def growth_roots(self) -> list[Root] | None:
+        """The roots of the infected compartments at the disease-free state, but any that a fixed period adds at 0."""
+        roots, windows = self.invasion().roots, ()
+        with suppress(UnsupportedError, Undefined):
+            if self.derivation.system.delays and (self.R0 - rational(1)).sign():
+                windows = self.derivation.next_generation.windows
+        # With R0 != 1 the integral form has no root at 0. Several windows make a multiple root, which has no sign.
+        added = [(), (0,), (0, None)][min(len(windows), 2)]
+        return roots and [root for root in roots if not added or root.im or root.re.sign() not in added]
+
+    @cached_property
+    def checked_R0(self) -> Real:
+        """R0, once it agrees with the growth rate, which shares no step with the next-generation matrix."""
+        value = self.R0
+        if value.sign() == -1:
+            raise Disagreement.about(f"R0 = {value.text(8)} is negative")
+        side, growth = (value - rational(1)).sign(), [root.re.sign() for root in self.growth_roots or []]
+        known = [each for each in growth if each is not None]
+        if side is None or not (1 in known or (known and None not in growth)) or max(known) == side:
+            return value
+        found = f"R0 = {value.text(8)}, but the growth rate is {('zero', 'positive', 'negative')[max(known)]}"
+        if self._has_delayed_loss():
+            raise Undefined(f"a loss that acts after a delay keeps it from being a threshold here: {found}")
+        raise Disagreement.about(found)
+
+    def _has_delayed_loss(self) -> bool:
+        system = self.derivation.system
+        shifts = [shift(index) for index in range(len(system.delays))]
+        slopes = (entry.diff(each) for row in system.invasion_matrix for entry in row for each in shifts)
+        return any(self.disease_free(slope).sign() not in (0, 1) for slope in slopes)
 
     def for_claims(self, names: set[str], state: dict[str, Real] | None = None) -> Point:
         """Return a point with a value for each of the names that a claim uses, after `let` names are expanded."""
@@ -164,46 +195,22 @@ def evaluate(
     for part in set(only) - set(PARTS):
         raise InputError(unknown_name("part", part, PARTS))
     derivation = derive(model)
+    is_searched = bool({"endemic", "roots"} & set(only))
     if derivation.is_pde:
         from epiproof.numeric.age.check import check
 
-        return check(derivation, values, solve_for, digits, only)
-    found, choice = _threshold(model, values, solve_for, digits)
-    outcome: tuple[list[EndemicCheck], str | None] | Exceeded = [], "they were not looked for"
-    if {"endemic", "roots"} & set(only):
-        at = partial(_endemic, choice.derivation.model, choice.values, solve_for)
-        (outcome,) = limited_map(at, [digits], timeout, DEFAULT_MEMORY_MB)
+        return replace(check(derivation, values, solve_for, digits, only), searched=is_searched)
+    derivation = derivation_at(derivation, values, solve_for)
+    found = _without_disease(Spot(derivation, parameter_point(derivation, values, solve_for)), digits)
+    if not is_searched:
+        return replace(found, searched=False)
+    at = partial(_endemic, derivation.model, values or {}, solve_for)
+    (outcome,) = limited_map(at, [digits], timeout, DEFAULT_MEMORY_MB)
     endemic, gap = ([], f"the search stopped, as {outcome.reason}") if isinstance(outcome, Exceeded) else outcome
     notes = [f"there may be more endemic equilibria: {gap}"] if gap else []
     if any(not each.roots for each in endemic):
         notes.append("the characteristic roots of an equilibrium could not all be told apart, so none is listed")
     return replace(found, endemic=endemic, complete=gap is None, notes=[*notes, *found.notes])
-
-
-class _Choice(NamedTuple):
-    derivation: Derivation
-    values: Values
-
-
-def _threshold(model: Model, values: Values | None, solve_for: str | None, digits: int) -> tuple[SpotCheck, _Choice]:
-    """Formulas hold for parameters in general position. If they fail where some are 0, derive them without those."""
-    derivation = derive(model)
-    point = parameter_point(derivation, values, solve_for)
-    zeros = {name: sp.S.Zero for name in model.parameters if name in point.values and point.values[name].sign() == 0}
-    try:
-        found: SpotCheck | InputError = _without_disease(Spot(derivation, point), digits)
-    except InputError as error:
-        found = error
-    if zeros and model.infected and model.age is None and (isinstance(found, InputError) or found.R0 is None):
-        with suppress(EpiproofError):
-            special = derive(derivation.model.with_values(zeros))
-            rest = {key: value for key, value in (values or {}).items() if canonical(key) not in zeros}
-            again = _without_disease(Spot(special, parameter_point(special, rest, solve_for)), digits)
-            if again.R0 is not None:
-                return replace(again, parameters=again.parameters | dict.fromkeys(zeros, "0")), _Choice(special, rest)
-    if isinstance(found, InputError):
-        raise found
-    return found, _Choice(derivation, values or {})
 
 
 def _without_disease(spot: Spot, digits: int) -> SpotCheck:
@@ -215,8 +222,10 @@ def _without_disease(spot: Spot, digits: int) -> SpotCheck:
         try:
             disease_free = {name: spot.disease_free.values[name].text(digits) for name in derivation.ode.compartments}
             notes += [remark for remark in derivation.disease_free_choice[1:] if remark]
-            growth_rate = next((root["re"] for root in spot.invasion().printed_roots(digits)), None)
-            r0 = spot.R0.text(digits)
+            growth_rate = next((root["re"] for root in printed_roots(spot.growth_roots or [], digits)), None)
+            r0 = spot.checked_R0.text(digits)
+        except Disagreement:
+            raise
         except (UnsupportedError, Undefined) as error:
             notes.append(f"no R0: {error}")
         with suppress(UnsupportedError, Undefined):

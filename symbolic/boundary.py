@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
+from textwrap import shorten
 
 import sympy as sp
 
@@ -9,13 +10,16 @@ from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.delays import shift
 from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.infections import drained_into
 from epiproof.symbolic.matrices import characteristic_coefficients, irreducible_blocks, stability_conditions, submatrix
 from epiproof.symbolic.names import TIME, by_symbol, names_in, unused_name
 from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_rational, variables_of
-from epiproof.symbolic.signs import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, PolynomialSigns
+from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, variables_of
+from epiproof.symbolic.routes import drained_into
+from epiproof.symbolic.signs import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, PolynomialSigns, Signs
+from epiproof.symbolic.slopes import value_at
 from epiproof.symbolic.system import System
+
+_MOST_LISTED, _LINE = 8, 200
 
 
 @dataclass(frozen=True)
@@ -50,7 +54,9 @@ def equilibria_with(system: System, fixed: dict[str, sp.Expr], positive: Collect
     divisors = [each.xreplace(point) for rate in system.model.equations.values() for each in divisors_of(rate)]
     if 0 in divisors:
         return []
-    rates = [rate.xreplace(point) for rate in system.equilibrium_equations]
+    rates = [value_at(rate, point, system.signs) for rate in system.equilibrium_equations]
+    if any(rate.has(sp.nan, sp.zoo, sp.I) for rate in rates):
+        return []
     unknowns = [name for name in system.compartments if name not in fixed]
     ring = Ring([*rates, *divisors, *fixed.values()], unknowns)
     # A compartment that divides an equation may be empty: both cases are followed.
@@ -193,16 +199,22 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
                 stable,
                 "of several disease-free states, the one that is stable without disease is used",
             )
-    if len(candidates) == 1 and len(candidates[0].unsolved) == len(candidates[0].equations) == 1:
-        (name,), (equation,) = candidates[0].unsolved, candidates[0].equations
-        if not is_rational(equation):
-            root = sp.Symbol(unused_name(f"{name}_0", model.names))
-            remark = f"{root} is the positive root of {to_text(equation.xreplace({sp.Symbol(name): root}))}"
-            return replace(candidates[0], roots={name: root}), remark
+    if len(candidates) == 1 and candidates[0].unsolved and len(candidates[0].unsolved) == len(candidates[0].equations):
+        return _with_named_roots(candidates[0], model.names)
     if len(candidates) > 1 or candidates[0].unsolved:
-        listed = "".join(f"\n    {each}" for each in candidates)
-        raise UnsupportedError(f"pick the disease-free state in a [disease_free] section; the candidates are:{listed}")
+        listed = [shorten(str(each), _LINE, placeholder=" ...") for each in candidates[:_MOST_LISTED]]
+        listed += [f"and {len(candidates) - _MOST_LISTED} more"] * (len(candidates) > _MOST_LISTED)
+        lead = "pick the disease-free state in a [disease_free] section; the candidates are:"
+        raise UnsupportedError("\n    ".join([lead, *listed]))
     return candidates[0], remark
+
+
+def _with_named_roots(state: Equilibrium, taken: Collection[str]) -> tuple[Equilibrium, str]:
+    """Name the compartments that have no formula. A spot check finds them, and makes sure that there is one root."""
+    roots = {name: sp.Symbol(unused_name(f"{name}_0", taken)) for name in state.unsolved}
+    equations = " and ".join(to_text(each.xreplace(by_symbol(roots))) for each in state.equations)
+    remark = f"{', '.join(map(str, roots.values()))} is the positive root of {equations}"
+    return replace(state, roots=roots), remark
 
 
 def _from_initial_totals(system: System, fixed: dict[str, sp.Expr]) -> list[Equilibrium]:
@@ -222,7 +234,7 @@ def conditions_without_disease(system: System, disease_free: Equilibrium) -> lis
     """Return the Hurwitz conditions of the uninfected compartments at this state, less those that plainly hold."""
     if set(system.removed) & set(system.model.infected):
         raise UnsupportedError("a conserved total replaces an infected compartment; try stable(disease_free)")
-    entries = _healthy_block(system, by_symbol(disease_free.implicit))
+    entries = healthy_block(system, by_symbol(disease_free.implicit), system.signs)
     if entries is None:
         raise UnsupportedError("the equations have no derivative at the disease-free state")
     ring = Ring(entry for row in entries for entry in row)
@@ -240,10 +252,10 @@ def conditions_without_disease(system: System, disease_free: Equilibrium) -> lis
     return [Comparison(need.xreplace(roots), ">", sp.S.Zero) for need in unclear]
 
 
-def _healthy_block(system: System, point: dict[sp.Symbol, sp.Expr]) -> list[list[sp.Expr]] | None:
+def healthy_block(system: System, point: dict[sp.Symbol, sp.Expr], signs: Signs) -> list[list[sp.Expr]] | None:
     """Return the Jacobian of the uninfected compartments at the point; None if it is not defined there."""
     states = [index for index, name in enumerate(system.states) if name not in system.model.infected]
-    entries = [[entry.xreplace(point) for entry in row] for row in submatrix(system.jacobian, states)]
+    entries = [[value_at(entry, point, signs) for entry in row] for row in submatrix(system.jacobian, states)]
     return None if any(entry.has(sp.nan, sp.zoo) for row in entries for entry in row) else entries
 
 
@@ -269,7 +281,7 @@ def _downstream(system: System) -> list[str]:
 def _repels(system: System, candidate: Equilibrium, candidates: list[Equilibrium]) -> bool:
     """Tell whether the candidate is unstable without disease, wherever a fuller candidate is positive."""
     point = by_symbol(candidate.implicit) | {shift(index): sp.S.One for index in range(len(system.delays))}
-    entries = _healthy_block(system, point)
+    entries = healthy_block(system, point, system.signs)
     if entries is None:
         return True
     support = {name for name, value in candidate.implicit.items() if value != 0}

@@ -11,8 +11,9 @@ from epiproof.symbolic.matrices import characteristic_coefficients
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import TIME, names_in
 from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, variables_of
-from epiproof.symbolic.signs import NONNEGATIVE, NONPOSITIVE, Signs
+from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, compact, variables_of
+from epiproof.symbolic.signs import NONNEGATIVE, NONPOSITIVE, ZERO, Signs
+from epiproof.symbolic.slopes import slope
 
 _Z = "_z"
 
@@ -41,7 +42,7 @@ def delays_of(model: Model) -> tuple[sp.Expr, ...]:
         if delay.has(TIME):
             raise UnsupportedError(f"{text} has a delay that varies with time; only constant delays are supported")
         signs = Signs(model.region).of(delay)
-        if signs <= NONPOSITIVE:
+        if signs <= NONPOSITIVE and signs != ZERO:
             raise UnsupportedError(f"{text} looks into the future; advanced equations are not supported")
         if not signs <= NONNEGATIVE:
             raise UnsupportedError(f'{text} may be advanced; add assume = ["{to_text(delay)} >= 0"] if it is not')
@@ -61,11 +62,24 @@ def slope_with_shifts(rate: sp.Expr, name: str, compartments: Sequence[str], del
     stand_ins = {call: sp.Dummy() for call in calls}
     plain, resting = rate.xreplace(stand_ins), {stand_ins[call]: sp.Symbol(call.func.__name__) for call in calls}
     past = (
-        shift(delays.index(delay_of(call))) * plain.diff(stand_ins[call])
+        shift(delays.index(delay_of(call))) * slope(plain, stand_ins[call])
         for call in calls
         if call.func.__name__ == name
     )
-    return (plain.diff(sp.Symbol(name)) + sp.Add(*past)).xreplace(resting)
+    return (slope(plain, sp.Symbol(name)) + sp.Add(*past)).xreplace(resting)
+
+
+def held_in_window(rate: sp.Expr, infected: Sequence[str], compartments: Sequence[str]) -> sp.Expr:
+    """Return the size at rest of a compartment that loses, a fixed time later, exactly what it gains.
+
+    Its equation is the derivative of an integral over that time: with new - new(t - tau) it holds tau*new. Each past
+    value counts by its first order, which is all that matters near the disease-free state.
+    """
+    calls = lagged_values([rate], infected)
+    stand_ins = {call: sp.Dummy() for call in calls}
+    plain, back = rate.xreplace(stand_ins), {dummy: call for call, dummy in stand_ins.items()}
+    held = sp.Add(*(-delay_of(call) * dummy * slope(plain, dummy) for call, dummy in stand_ins.items()))
+    return compact(at_rest(held.xreplace(back), compartments))
 
 
 @dataclass(frozen=True)

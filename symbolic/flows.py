@@ -42,7 +42,8 @@ def direction(rate: sp.Expr, signs: Signs) -> int:
         return max(side, key=abs)
     if rate.is_Mul:
         return -1 if sum(direction(each, signs) < 0 for each in rate.args) % 2 else 1
-    return 1
+    # In a share such as 1 - p, the number is the larger part.
+    return -1 if any(each.is_number and signs.of(each) == NEGATIVE for each in sp.Add.make_args(rate)) else 1
 
 
 def monomials(rate: sp.Expr) -> list[sp.Expr]:
@@ -98,7 +99,10 @@ class _Splitter:
                 constant.append(sp.S.NegativeOne)
                 varying[index] = -factor
         if term != 0:
-            yield Flow(sp.Mul(*constant), sp.Mul(*varying), origin)
+            number, rest = sp.Mul(*(x for x in constant if x.is_Number)), [x for x in constant if not x.is_Number]
+            # SymPy would multiply -(a - b) out, and the author's grouping would be lost.
+            is_bare = len(rest) == 1 and rest[0].is_Add and number != 1
+            yield Flow(sp.Mul(number, *rest, evaluate=not is_bare), sp.Mul(*varying), origin)
 
     def _remainder(self, bracket: sp.Expr) -> int:
         """Return 1 for a size less some compartments, -1 for the negative of that, and 0 for any other bracket."""
@@ -143,9 +147,8 @@ class _Splitter:
         # With numbers for rates, a loss such as 2*I shows as what is left when only that compartment is filled.
         present = sorted(self.states & names_in([total]))
         alone = {x: total.xreplace({sp.Symbol(y): sp.S.Zero for y in present if y != x}) for x in present}
-        linear = [
-            each for x, each in alone.items() if not (each.has(sp.nan, sp.zoo) or self._varies(each / sp.Symbol(x)))
-        ]
+        defined = {sp.Symbol(x): each for x, each in alone.items() if each != 0 and not each.has(sp.nan, sp.zoo)}
+        linear = [each for x, each in defined.items() if not self._varies(each / x)]
         rest = ring.expression(whole - ring.ratio(sp.Add(*linear)))
         peeled = [flow for each in (*linear, rest) for flow in self.split(each, origin)]
-        return peeled if len(peeled) < len(net_rates(flows)) + any(linear) and any(linear) else None
+        return peeled if linear and len(peeled) <= len(net_rates(flows)) else None

@@ -1,43 +1,240 @@
-"""The default split of the infected compartments' equations into new infections and everything else."""
+"""The default split of the infected compartments' equations into new infections and everything else.
 
-from collections.abc import Collection
+Signs come from the assumptions. The author's brackets matter only where the meaning leaves the split open, and what
+is then presumed is recorded, so that it can be checked.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import sympy as sp
 
-from epiproof.symbolic.claims import SignSet
-from epiproof.symbolic.delays import at_rest
+from epiproof.symbolic.claims import Comparison
+from epiproof.symbolic.flows import Flow, direction, flows_of, monomials, net_rates
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import TIME, by_symbol, names_in
-from epiproof.symbolic.signs import NONPOSITIVE, POSITIVE, Signs
+from epiproof.symbolic.names import by_symbol, names_in
+from epiproof.symbolic.rational import compact, is_rational, is_zero
+from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, Signs, pins_of
+from epiproof.symbolic.slopes import is_undefined, value_at
 
 
-def new_infections(model: Model, infected: Collection[str], *, count_production: bool = False) -> dict[str, sp.Expr]:
-    """Return the rate of new infections in each infected compartment.
+@dataclass(frozen=True)
+class Split:
+    new_infections: dict[str, sp.Expr]
+    presumed: tuple[Comparison, ...] = ()
+    """The signs that it takes for granted, since the assumptions leave them open."""
+
+
+def splits(model: Model, infected: Sequence[str], *, by_single_terms: bool = False) -> Iterator[Split]:
+    """Yield the usual split, then one that counts production too. The caller checks the conditions on F and V.
 
     A gain is a new infection if it is non-linear in the compartments, or proportional to its own compartment, and
     no other infected compartment loses the same amount, unless an uninfected one does too. A linear gain from
-    another infected compartment is a transfer; with `count_production`, only if that compartment loses it too.
+    another infected compartment is a transfer or, if that compartment does not lose it, production.
+    `by_single_terms` opens every bracket, and judges each term by its own sign.
     """
-    if model.new_infections:
-        return {name: model.new_infections.get(name, sp.S.Zero) for name in infected}
-    states = [sp.Symbol(name) for name in model.compartments]
-    terms = {name: flow_terms(model.equations[name], model.compartments) for name in infected}
+    sorter = _Sorter(model, infected, by_single_terms)
+    for count_production in (False, True):
+        gains = {name: sorter.new_infections(name, count_production) for name in infected}
+        yield Split(gains, tuple(dict.fromkeys([*sorter.presumed, *sorter.guessed])))
 
-    healthy = [_flows(model, name) for name in model.compartments if name not in model.infected]
 
-    def is_new(name: str, term: sp.Expr) -> bool:
-        rate, shape = term.as_independent(*states, as_Add=False)
-        if term.as_coeff_Mul()[0] < 0 or not names_in([shape]) & set(model.infected):
-            return False
-        losses = [loss for other in terms if other != name for loss in terms[other] if loss.as_coeff_Mul()[0] < 0]
-        loss_rates = [
-            own for own, alike in (loss.as_independent(*states, as_Add=False) for loss in losses) if alike == shape
-        ]
-        if shape.is_Symbol and shape.name != name:
-            return count_production and not any(rate.free_symbols & each.free_symbols for each in loss_rates)
-        return shape.is_Symbol or not loss_rates or any(_is_lost(each, shape) for each in healthy)
+class _Sorter:
+    def __init__(self, model: Model, infected: Sequence[str], by_single_terms: bool) -> None:
+        self.model, self.infected, self.by_single_terms = model, infected, by_single_terms
+        self.healthy = [name for name in model.compartments if name not in model.infected]
+        # A pinned value orients a term, but merges none, so that the split is the same however a value is given.
+        self.pinned = Signs(model.region)
+        self.general = Signs(each for each in model.region if not pins_of([each]) or each.difference.is_Symbol)
+        self.flows = {name: self._flows(rate) for name, rate in model.equations.items()}
+        self.nets = {name: net_rates(flows) for name, flows in self.flows.items()}
+        self.presumed: list[Comparison] = []
+        self.guessed: list[Comparison] = []
+        self.signs = self.general
+        for rate in self._physical_rates():
+            if self._side(rate) is None and not (self.pinned.of(rate) <= NONPOSITIVE):
+                self.presumed.append(Comparison(rate, ">=", sp.S.Zero))
+                self.signs = self.signs.assuming([rate], ">=")
 
-    return {name: sp.Add(*(term for term in terms[name] if is_new(name, term))) for name in infected}
+    def _flows(self, rate: sp.Expr) -> list[Flow]:
+        """Take from each flow its value without infection, so that S - S*exp(-I) is the one flow S*(1 - exp(-I))."""
+        model, found = self.model, []
+        absent, sizes = by_symbol(dict.fromkeys(model.infected, sp.S.Zero)), self.pinned.given(model.compartments, ">")
+        for flow in flows_of(rate, model.compartments, self.pinned, remainders=not self.by_single_terms):
+            base = value_at(flow.shape, absent, self.pinned) if flow.shape.has(*absent) else sp.S.Zero
+            if base != 0 and not is_undefined(base) and not base.has(sp.oo):
+                excess = compact(flow.shape - base)
+                side = -1 if sizes.of(excess) <= NONPOSITIVE else 1
+                flow = Flow(sp.Mul(side, flow.rate), side * excess, sp.S.Zero)
+            found.append(flow)
+        return found
+
+    def _physical_rates(self) -> Iterator[sp.Expr]:
+        """Yield what cannot be negative in a sensible model, though the assumptions may not say so."""
+        for is_linear in (True, False):
+            for name, flows in self.flows.items():
+                shapes = {flow.shape: flow for flow in flows if flow.shape in self.nets[name]}
+                for shape, flow in shapes.items():
+                    rate = self.nets[name][shape]
+                    if bool(shape.is_Symbol) != is_linear or shape == 1:
+                        continue
+                    if not flow.needs(name) or (name in self.infected and self._is_taken_from_healthy(flow, rate)):
+                        yield rate  # Else a compartment could become negative, or infection would cure.
+                    elif is_linear and name in self.healthy and sp.S.One in self.nets[name]:
+                        yield -rate  # Else a compartment with a constant inflow would grow without bound.
+        parameters = set(self.model.parameters)
+        yield from (value for value in self.model.let.values() if names_in([value]) <= parameters)
+
+    def _is_taken_from_healthy(self, flow: Flow, rate: sp.Expr) -> bool:
+        rates = (self.nets[name].get(flow.shape) for name in self.healthy if flow.needs(name))
+        return any(each is not None and self.general.of(compact(each / rate)) == NEGATIVE for each in rates)
+
+    def _side(self, rate: sp.Expr) -> int | None:
+        """Return 1 for what cannot be a loss, -1 for what cannot be a gain, and None if it is not known."""
+        is_single = len(monomials(rate)) == 1
+        for signs in (self.signs, self.pinned)[: 1 + is_single]:
+            if (found := signs.of(rate)) <= NONNEGATIVE or found <= NONPOSITIVE:
+                return 1 if 1 in found or (found == {0} and direction(rate, Signs(())) > 0) else -1
+        return None
+
+    def _is_gain(self, rate: sp.Expr) -> bool:
+        if (side := self._side(rate)) is None:
+            # A logarithm is as often negative as not, so the sign before it suggests nothing.
+            side = -1 if rate.has(sp.log) else direction(rate, self.signs)
+            self.guessed.append(Comparison(rate, ">=" if side > 0 else "<=", sp.S.Zero))
+        return side > 0
+
+    def new_infections(self, name: str, count_production: bool) -> sp.Expr:
+        new: list[Flow] = []
+        others: list[Flow] = []
+        for shape in self.nets[name]:
+            flows = [flow for flow in self.flows[name] if flow.shape == shape]
+            if names_in([shape]) & set(self.model.infected):
+                gains, rest = self._sorted(name, flows) if not shape.is_Symbol else ([], flows)
+                new, others = new + gains, others + rest
+        if not self.by_single_terms:
+            new, others = self._with_remainders(new, others)
+        for shape in (each for each in net_rates(others) if each.is_Symbol):
+            flows = [flow for flow in others if flow.shape == shape]
+            if shape.name == name:
+                new += self._own_gains(name, flows)
+            elif count_production and not self._is_lost_by_source(shape, net_rates(flows)[shape]):
+                new += [flow for flow in self._opened(flows, everywhere=False) if self._is_gain(flow.rate)]
+        return _as_written(new)
+
+    def _opened(self, flows: list[Flow], *, everywhere: bool) -> list[Flow]:
+        """Open the brackets that hold a net rate such as beta - gamma. One with a sign, or a share, stays whole."""
+
+        def parts(rate: sp.Expr) -> list[sp.Expr]:
+            brackets = [each for each in sp.Mul.make_args(rate) if each.is_Add]
+            if self.by_single_terms or everywhere:
+                return monomials(rate)
+            is_share = all(any(x.is_number for x in each.args) or self._side(each) for each in brackets)
+            if is_share or self._side(rate):
+                return [rate]
+            bracket = next(each for each in brackets if not self._side(each))
+            rest = [each for each in sp.Mul.make_args(rate) if each is not bracket]
+            return [part for each in bracket.args for part in parts(sp.Mul(each, *rest))]
+
+        return [replace(flow, rate=rate) for flow in flows for rate in parts(flow.rate)]
+
+    def _sorted(self, name: str, flows: list[Flow]) -> tuple[list[Flow], list[Flow]]:
+        """Sort the flows of one non-linear shape into new infections and the rest."""
+        shape, crowding = flows[0].shape, list[Flow]()
+        alike = [self.nets[x][shape] for x in self.healthy if flows[0].needs(x) and shape in self.nets[x]]
+        if alike and flows[0].needs(name):
+            # What both parties to a contact suffer alike, such as death from crowding, is no infection.
+            shared, single = {each for rate in alike for each in monomials(rate)}, self._opened(flows, everywhere=True)
+            if (crowding := [flow for flow in single if flow.rate in shared]) and not all(
+                self._side(flow.rate) == 1 for flow in crowding
+            ):
+                flows = [flow for flow in single if flow.rate not in shared]
+            else:
+                crowding = []
+        side = None if self.by_single_terms else self._side(sp.Add(*(flow.rate for flow in flows)))
+        if side is None and (alike or self.by_single_terms):
+            flows = self._opened(flows, everywhere=False)
+        gains = [flow for flow in flows if (self._is_gain(flow.rate) if side is None else side > 0)]
+        if self._loses(set(self.infected) - {name}, shape) and not self._loses(self.healthy, shape):
+            gains = []
+        return gains, [*crowding, *(flow for flow in flows if flow not in gains)]
+
+    def _loses(self, names: Collection[str], shape: sp.Expr) -> bool:
+        rates = (self.nets[name][shape] for name in names if shape in self.nets[name])
+        return any(self._side(rate) == -1 or (self._side(rate) is None and self._has_loss(rate)) for rate in rates)
+
+    def _has_loss(self, rate: sp.Expr) -> bool:
+        return any(direction(each, self.signs) < 0 for each in monomials(rate))
+
+    def _with_remainders(self, new: list[Flow], others: list[Flow]) -> tuple[list[Flow], list[Flow]]:
+        """Join beta*I*(N - I) again once it is multiplied out: a gain, and a loss that shares its rate."""
+        for shape in sorted(net_rates([*new, *(x for x in others if x.shape.is_Symbol)]), key=sp.count_ops):
+            pool = self._opened([x for x in (*new, *others) if x.shape == shape], everywhere=True)
+            partners, losses = set[sp.Expr](), list[sp.Expr]()
+            for larger, rate in net_rates(others).items():
+                if (larger / shape).is_Symbol and self._side(rate) != 1:
+                    found = {each: self._partner(each, [x.rate for x in pool]) for each in monomials(rate)}
+                    linked = {each for each in found.values() if each is not None}
+                    is_whole = all(partner is not None or self._side(x) == 1 for x, partner in found.items())
+                    if is_whole and self._side(sp.Add(*linked)) != -1:
+                        partners, losses = partners | linked, [*losses, larger]
+            new = new + [flow for flow in others if flow.shape in losses]
+            others = [flow for flow in others if flow.shape not in losses]
+            if losses and shape.is_Symbol:
+                own = [flow for flow in others if flow.shape == shape]
+                touched = [flow for flow in own if partners & set(monomials(flow.rate))]
+                single = self._opened(touched, everywhere=True)
+                new += [flow for flow in single if flow.rate in partners]
+                others = [x for x in others if x not in touched] + [x for x in single if x.rate not in partners]
+        return new, others
+
+    def _partner(self, loss: sp.Expr, rates: list[sp.Expr]) -> sp.Expr | None:
+        """Return the rate that is most plainly this one times a size, with the opposite sign."""
+        opposite = [each for each in rates if self.pinned.of(each / loss) == NEGATIVE]
+        related = [x for x in opposite if x.free_symbols & loss.free_symbols or len((x / loss).free_symbols) <= 1]
+        return min(related, key=lambda each: len((each / loss).free_symbols), default=None)
+
+    def _own_gains(self, name: str, flows: list[Flow]) -> list[Flow]:
+        """Return the gains in proportion to the compartment itself, but those that only reduce one of its losses."""
+        flows, own = self._opened(flows, everywhere=False), sp.Symbol(name)
+        gains = [flow for flow in flows if self._is_gain(flow.rate)]
+        losses = [each for flow in flows if flow not in gains for each in monomials(flow.rate)]
+        onward = [self.nets[other].get(own, sp.S.Zero) for other in self.nets if other not in self._susceptible]
+        passed_on = {-each for rate in onward for each in monomials(rate)}
+
+        def reduces_a_loss(gain: sp.Expr) -> bool:
+            # A share of the rate of births, which is often that of deaths too, is born infected.
+            is_share = {x: is_rational(gain / x) and not sp.denom(gain / x).free_symbols for x in losses}
+            return gain in passed_on or any(self._side(gain + x) == -1 for x in losses if not is_share[x])
+
+        return [flow for flow in gains if self.by_single_terms or not reduces_a_loss(flow.rate)]
+
+    @cached_property
+    def _susceptible(self) -> set[str]:
+        """The uninfected compartments that lose people to the infection, or that fill without it."""
+        infected = set(self.model.infected)
+        return {
+            name
+            for name in self.healthy
+            for flow in self.flows[name]
+            if (flow.needs(name) and names_in([flow.shape]) & infected) or flow.shape == 1
+        }
+
+    def _is_lost_by_source(self, source: sp.Symbol, rate: sp.Expr) -> bool:
+        loss = self.nets[source.name].get(source, sp.S.Zero)
+        is_covered = rate.is_number and self.general.of(rate + loss) <= NONPOSITIVE
+        return bool(rate.free_symbols & loss.free_symbols or is_covered) and source.name in self.infected
+
+
+def _as_written(new: list[Flow]) -> sp.Expr:
+    """Add the flows up, with the author's own term wherever all of it is there."""
+    terms = []
+    for origin in dict.fromkeys(flow.origin for flow in new):
+        total = sp.Add(*(flow.term for flow in new if flow.origin == origin))
+        is_whole = total == origin or is_zero(total - origin)
+        terms.append(min(origin, total, key=sp.count_ops) if is_whole else total)
+    return sp.Add(*terms)
 
 
 def flow_terms(rate: sp.Expr, compartments: Collection[str]) -> list[sp.Expr]:
@@ -59,79 +256,3 @@ def _holds_flows(bracket: sp.Expr, compartments: Collection[str]) -> bool:
         # A net rate such as beta - gamma holds two flows; a share such as 1 - p does not.
         return bool(losses) and not any(term.is_number for term in constants)
     return bool(losses) or not constants
-
-
-def _flows(model: Model, name: str) -> dict[sp.Expr, sp.Expr]:
-    """Return the net rate of each shape of flow, such as S*I, in one equation."""
-    states, rates = list(map(sp.Symbol, model.compartments)), dict[sp.Expr, sp.Expr]()
-    for term in flow_terms(at_rest(model.equations[name], model.compartments), model.compartments):
-        rate, shape = term.as_independent(*states, as_Add=False)
-        rates[shape] = rates.get(shape, sp.S.Zero) + rate
-    return rates
-
-
-def _sign_at_values(rate: sp.Expr, model: Model) -> SignSet:
-    return Signs(model.region).of(rate.xreplace(by_symbol(model.values) | {TIME: sp.S.Zero}))
-
-
-def drained_into(model: Model, source: str) -> list[str]:
-    """Return the compartments that people move on to from this one. What they only shed or count is left out."""
-    flows, reached = {name: _flows(model, name) for name in model.compartments}, [source]
-    for name in reached:
-        for shape, left in flows[name].items():
-            for other in sorted(model.compartments, key=lambda each: each in model.counters):
-                gain = flows[other].get(shape, sp.S.Zero)
-                is_moved = shape.has(sp.Symbol(name)) and _sign_at_values(gain, model) == POSITIVE
-                if is_moved and _sign_at_values(left + gain, model) <= NONPOSITIVE:
-                    left += gain
-                    reached += [other] * (other not in reached)
-    return reached[1:]
-
-
-def likely_infected(model: Model) -> list[str]:
-    """Guess the infected compartments: those on a chain from being infected to infecting. It may find none."""
-    flows = {name: _flows(model, name) for name in model.compartments}
-    feeds: dict[str, set[str]] = {name: set() for name in model.compartments}
-    contacts: list[tuple[str, set[str], set[str]]] = []
-    for name, rates in flows.items():
-        gains = (shape for shape, rate in rates.items() if rate.as_coeff_Mul()[0] > 0)
-        for shape in (shape for shape in gains if 1 in _sign_at_values(rates[shape], model)):
-            factors = [each for each in sp.Mul.make_args(shape) if each.is_polynomial() or _is_power(each)]
-            # In I*(N - I), the bracket stands for the susceptibles.
-            remainders = [each for each in factors if each.is_Add and any(x.is_negative for x in _weights(each))]
-            sources = names_in(each for each in factors if each not in remainders) & flows.keys()
-            lost = {each for each in sources if sp.Symbol(each) in factors and _is_lost(flows[each], shape)}
-            if len(sources) == 1 and not remainders:
-                feeds[min(sources)].add(name)
-            elif lost or remainders:
-                contacts.append((name, sources, lost))
-
-    def reach(starts: set[str], avoided: Collection[str] = (), *, backwards: bool = False) -> set[str]:
-        found = list(starts)
-        for name in found:
-            near = [other for other in feeds if name in feeds[other]] if backwards else feeds[name]
-            found += [other for other in near if other not in (*found, *avoided)]
-        return set(found)
-
-    # A contact that uses up both parties, as a virus and a cell, spreads by the one that it leads to.
-    roles = [(name, sources - lost or lost & reach({name}), lost) for name, sources, lost in contacts]
-    used_up = {each for _, spreaders, lost in roles for each in lost - spreaders}
-    # Logistic growth has a remainder too.
-    roles = [(name, spreaders, lost) for name, spreaders, lost in roles if spreaders and (lost or name not in used_up)]
-    caught, infectors = {name for name, *_ in roles}, {each for _, spreaders, _ in roles for each in spreaders}
-    downstream = reach(caught, susceptible := used_up - caught - infectors)
-    chain = downstream & reach(infectors & downstream, susceptible, backwards=True)
-    dead_ends = {name for name in caught - reach(chain, susceptible) if model.equations[name].has(sp.Symbol(name))}
-    return [name for name in model.compartments if name in chain | dead_ends]
-
-
-def _is_power(factor: sp.Expr) -> bool:
-    return bool(factor.is_Pow and factor.base.is_Symbol and not factor.exp.is_negative)
-
-
-def _weights(bracket: sp.Expr) -> list[sp.Expr]:
-    return [term.as_coeff_Mul()[0] for term in bracket.args]
-
-
-def _is_lost(rates: dict[sp.Expr, sp.Expr], shape: sp.Expr) -> bool:
-    return bool(rates.get(shape, sp.S.Zero).could_extract_minus_sign())

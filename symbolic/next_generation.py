@@ -1,24 +1,28 @@
 """R0 as the spectral radius of the next-generation matrix F·V⁻¹ (van den Driessche and Watmough, 2002)."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import sympy as sp
 
 from epiproof.symbolic.boundary import Equilibrium
 from epiproof.symbolic.claims import Comparison
-from epiproof.symbolic.delays import lagged_values
+from epiproof.symbolic.delays import held_in_window, lagged_values, shift
 from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.infections import flow_terms, new_infections
+from epiproof.symbolic.infections import Split, splits
 from epiproof.symbolic.matrices import cofactor, determinant, irreducible_blocks, leading_minors, submatrix
-from epiproof.symbolic.names import by_symbol
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.names import by_symbol, names_in
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.rational import Ring, compact, is_zero
-from epiproof.symbolic.signs import Signs
+from epiproof.symbolic.signs import NEGATIVE, ZERO, Signs
+from epiproof.symbolic.slopes import is_undefined, slope, value_at
 from epiproof.symbolic.spectral import spectral_radius
 from epiproof.symbolic.system import System
 
 Matrix = list[list[sp.Expr]]
+Linearise = Callable[[Sequence[sp.Expr]], Matrix]
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,27 @@ class NextGeneration:
     R0: sp.Expr
     unchecked: tuple[Comparison, ...]
     """Conditions of the threshold theorem that are not plain for all parameter values."""
+    presumed: tuple[Comparison, ...] = ()
+    """The signs that the split takes for granted. Where one fails, another split is the natural one."""
+    windows: tuple[str, ...] = ()
+    """The compartments that everybody leaves after a fixed time. Each adds a characteristic root 0 of its own."""
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    split: Split
+    gains: Matrix
+    losses: Matrix
+    unchecked: list[Comparison]
+    failed: list[Comparison]
+    doubts: int
+    """How many conditions stay open even with the presumed signs."""
+
+    @property
+    def rank(self) -> tuple[bool, int, bool, int]:
+        """Lower is better. Production that closes a cycle of transfers is reproduction, so fewer cycles count too."""
+        in_cycles = len(self.losses) - len(irreducible_blocks(self.losses))
+        return bool(self.failed), self.doubts, not any(map(any, self.gains)), in_cycles
 
 
 def next_generation(system: System, disease_free: Equilibrium, invaders: Sequence[str] | None = None) -> NextGeneration:
@@ -41,21 +66,23 @@ def next_generation(system: System, disease_free: Equilibrium, invaders: Sequenc
 
     With `invaders`, the state lacks only those compartments, and R0 is their invasion number.
     """
-    model, infected = system.model, invaders or _spreading(system, disease_free)
     if invaders is None:
         _check_invariance(system, disease_free)
     sizes = [value for value in disease_free.implicit.values() if value != 0]
     signs = system.signs.given(disease_free.roots, ">").assuming(sizes, ">=")
-    attempts = []
-    for count_production in (False, True):
-        split = new_infections(model, infected, count_production=count_production)
-        gains = _linearised(list(split.values()), infected, disease_free)
-        losses = _linearised([rate - model.equations[name] for name, rate in split.items()], infected, disease_free)
-        unchecked = _unchecked(gains, losses, signs)
-        attempts.append((len(unchecked), not any(map(any, gains)), count_production, split, gains, losses, unchecked))
-        if attempts[-1][:2] == (0, False):
-            break
-    *_, split, gains, losses, unchecked = min(attempts, key=lambda attempt: attempt[:3])
+    infected = list(invaders or system.model.infected)
+    linearised = partial(_linearised, infected=infected, point=by_symbol(disease_free.implicit), signs=signs)
+    model, windows = _with_windows(system, infected, linearised)
+    if invaders is None and (spreading := _spreading(system, linearised([model.equations[x] for x in infected]))):
+        infected, linearised = spreading, partial(linearised, infected=spreading)
+    best = _best_attempt(model, infected, linearised, signs, is_whole=invaders is None, windows=windows)
+    split, gains, losses = best.split.new_infections, best.gains, best.losses
+    if any(need.relation == ">" and need.left == 0 for need in best.failed):
+        for index in range(len(infected)):
+            _solve(losses, index, infected)  # It names the compartments that nothing leaves.
+    if best.failed:
+        advice = "correct [new_infections]" if model.new_infections else "check infected, or give [new_infections]"
+        raise UnsupportedError(f"R0 would be a threshold only if {best.failed[0]}, which is false; {advice}")
 
     types = [index for index, row in enumerate(gains) if any(row)]
     columns = [_solve(losses, index, infected) for index in types]
@@ -72,8 +99,55 @@ def next_generation(system: System, disease_free: Equilibrium, invaders: Sequenc
         tuple(infected[index] for index in types),
         explicit([[compact(entry) for entry in row] for row in small]),
         spectral_radius(small).xreplace(roots),
-        tuple(unchecked),
+        tuple(best.unchecked),
+        best.split.presumed,
+        windows,
     )
+
+
+def _best_attempt(
+    model: Model, infected: list[str], linearised: Linearise, signs: Signs, *, is_whole: bool, windows: Collection[str]
+) -> _Attempt:
+    """Return the first split whose F and V meet the conditions, or else the one that comes nearest."""
+
+    def attempt(split: Split) -> _Attempt:
+        new = split.new_infections
+        gains, losses = linearised(list(new.values())), linearised([new[x] - model.equations[x] for x in infected])
+        unchecked = _unchecked(gains, losses, signs)
+        failed = [need for need in unchecked if signs.of(need.left).isdisjoint(need.signs)]
+        hopeful = signs.assuming((each.left * (1 if each.relation == ">=" else -1) for each in split.presumed), ">")
+        doubts = sum(not hopeful.of(need.left) <= need.signs for need in unchecked)
+        return _Attempt(split, gains, losses, unchecked, failed, doubts)
+
+    def given(gains: Mapping[str, sp.Expr]) -> _Attempt:
+        # A window's equation has been replaced, so a split of the old one does not apply to it.
+        own = next(splits(model, infected)).new_infections if windows else {}
+        return attempt(Split({x: own[x] if x in windows else gains.get(x, sp.S.Zero) for x in infected}))
+
+    if model.new_infections:
+        return given(model.new_infections)
+    if is_whole and model.inherited.new_infections and not (found := given(model.inherited.new_infections)).failed:
+        return found
+    attempts: list[_Attempt] = []
+    for by_single_terms in (False, True):
+        for split in splits(model, infected, by_single_terms=by_single_terms):
+            attempts.append(attempt(split))
+            if attempts[-1].rank == (False, 0, False, 0):
+                return attempts[-1]
+        best = min(attempts, key=lambda each: each.rank)
+        if not best.failed and any(each != 0 for each in best.split.new_infections.values()):
+            break
+    return best
+
+
+def _with_windows(system: System, infected: list[str], linearised: Linearise) -> tuple[Model, tuple[str, ...]]:
+    """Give each compartment whose flows cancel at rest, as new - new(t - tau) do, an equation that fixes its size."""
+    model = system.model
+    delayed = [name for name in infected if lagged_values([system.rates[name]], model.infected)]
+    windows = tuple(name for name in delayed if not any(linearised([model.equations[name]])[0]))
+    sizes = {name: held_in_window(system.rates[name], model.infected, model.compartments) for name in windows}
+    equations = model.equations | {name: size - sp.Symbol(name) for name, size in sizes.items()}
+    return model.replaced({"equations": equations}), windows
 
 
 def type_reproduction_numbers(generation: NextGeneration) -> dict[str, sp.Expr]:
@@ -93,47 +167,47 @@ def type_reproduction_numbers(generation: NextGeneration) -> dict[str, sp.Expr]:
     return numbers
 
 
-def _spreading(system: System, disease_free: Equilibrium) -> list[str]:
+def _spreading(system: System, slopes: Matrix) -> list[str]:
     """Return the infected compartments, without those that only count who is within a fixed latent period.
 
-    Such a one loses a delayed amount, which no next-generation matrix allows, and no other depends on it.
+    Such a one gains and loses the same people at different times, and the infection does not depend on it.
     """
-    model, point = system.model, by_symbol(disease_free.implicit)
-
-    def is_tally(name: str) -> bool:
-        losses = (term for term in flow_terms(system.rates[name], model.compartments) if term.as_coeff_Mul()[0] < 0)
-        if not any(call.func.__name__ != name for call in lagged_values(losses, model.compartments)):
-            return False
-        return all(
-            model.equations[row].diff(sp.Symbol(name)).xreplace(point) == 0 for row in model.infected if row != name
-        )
-
-    return [name for name in model.infected if not is_tally(name)] or list(model.infected)
+    infected, idle = system.model.infected, []
+    for column, name in enumerate(infected):
+        responses = (system.slope(name, other) for other in infected if other != name)
+        shifts = [shift(index) for index in range(len(system.delays))]
+        is_window = any(x.has(*shifts) and x.xreplace(dict.fromkeys(shifts, sp.S.Zero)) != 0 for x in responses)
+        feeds_itself = not names_in([system.slope(name, name)]).isdisjoint(map(str, shifts))
+        if is_window and not feeds_itself and not any(row[column] for i, row in enumerate(slopes) if i != column):
+            idle += [name] * (system.signs.of(slopes[column][column]) == NEGATIVE)
+    return [name for name in infected if name not in idle]
 
 
 def _check_invariance(system: System, disease_free: Equilibrium) -> None:
-    model = system.model
+    model, signs = system.model, system.signs
     healthy = by_symbol(dict.fromkeys(model.infected, sp.S.Zero))
     empty = by_symbol({name: value for name, value in disease_free.implicit.items() if value == 0})
     for name in model.infected:
-        for other in set(model.compartments) - set(model.infected):
-            inflow = model.equations[name].xreplace(healthy).diff(sp.Symbol(other)).xreplace(empty)
-            if not inflow.has(sp.nan, sp.zoo) and not is_zero(inflow):
+        rate = value_at(model.equations[name], healthy, signs)
+        for other in (each for each in model.compartments if each not in model.infected):
+            inflow = value_at(slope(rate, sp.Symbol(other)), empty, signs)
+            if not is_undefined(inflow) and not is_zero(inflow) and signs.of(inflow) != ZERO:
                 raise InputError(f"{other} feeds {name} without any infection: add {other} to the infected list")
 
 
-def _linearised(rates: Sequence[sp.Expr], infected: Sequence[str], disease_free: Equilibrium) -> Matrix:
-    point, matrix = by_symbol(disease_free.implicit), []
+def _linearised(
+    rates: Sequence[sp.Expr], infected: Sequence[str], point: Mapping[sp.Symbol, sp.Expr], signs: Signs
+) -> Matrix:
+    matrix = []
     for rate in rates:
-        row = [rate.diff(sp.Symbol(name)).xreplace(point) for name in infected]
-        if any(map(_is_undefined, row)):
-            raise UnsupportedError(f"{to_text(rate)} has no derivative at the disease-free state, so there is no R0")
+        row = [value_at(slope(rate, sp.Symbol(name)), point, signs) for name in infected]
+        if any(map(is_undefined, row)):
+            unknown = sorted({to_text(x.exp) for entry in row for x in entry.atoms(sp.Pow) if x.base == 0})
+            advice = f" unless {' and '.join(unknown)} has a known sign: give its value, or a bound in assume"
+            cause = f"{to_text(rate)} has no derivative at the disease-free state"
+            raise UnsupportedError(cause + (advice if unknown else ", so there is no R0"))
         matrix.append([compact(entry) for entry in row])
     return matrix
-
-
-def _is_undefined(entry: sp.Expr) -> bool:
-    return bool(entry.has(sp.nan, sp.zoo, sp.Heaviside)) or any(power.base == 0 for power in entry.atoms(sp.Pow))
 
 
 def _unchecked(gains: Matrix, losses: Matrix, signs: Signs) -> list[Comparison]:

@@ -21,9 +21,9 @@ from epiproof.symbolic.errors import (
     unknown_name,
     within,
 )
-from epiproof.symbolic.infections import likely_infected
 from epiproof.symbolic.limits import MAX_DIGITS, MAX_NESTING, PastLimit
 from epiproof.symbolic.model import Model
+from epiproof.symbolic.routes import likely_infected
 from epiproof.symbolic.sbml.document import is_xml, read_document
 from epiproof.symbolic.system import idle_counters
 from epiproof.symbolic.text import decode, read_bytes

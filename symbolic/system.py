@@ -11,7 +11,7 @@ from sympy.core.function import AppliedUndef
 from epiproof.symbolic.delays import QuasiPolynomial, at_rest, characteristic_factors, delays_of, slope_with_shifts
 from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.events import require_continuous
-from epiproof.symbolic.infections import flow_terms
+from epiproof.symbolic.flows import flows_of, net_rates
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import TIME, by_symbol, names_in, unused_name
 from epiproof.symbolic.rational import Ring, compact, divisors_of, is_rational, is_zero, to_rational
@@ -60,10 +60,10 @@ class System:
         """The positive forces of infection. With one as the unknown, the equilibrium equations are often linear."""
         model, signs, found = self.model, self.signs.given(self.compartments, ">"), []
         for name in self.compartments:
-            losses = [-term / sp.Symbol(name) for term in flow_terms(model.equations[name], self.compartments)]
-            force = sp.Add(
-                *(loss for loss in losses if names_in([loss]) & set(model.infected) and signs.of(loss) == POSITIVE)
-            )
+            flows = flows_of(model.equations[name], self.compartments, self.signs)
+            rates = net_rates(flow for flow in flows if flow.needs(name))
+            losses = [-rate * shape / sp.Symbol(name) for shape, rate in rates.items()]
+            force = sp.Add(*(x for x in losses if names_in([x]) & set(model.infected) and signs.of(x) == POSITIVE))
             if force != 0 and name not in model.infected and is_rational(force):
                 found.append(force)
         return found
@@ -105,7 +105,7 @@ def autonomous_system(model: Model) -> System:
         raise UnsupportedError(f"{steady.time_dependence}, so only simulate applies")
     require_continuous(steady.equations)
     parameters, conserved, removed = list(model.parameters), [], {}
-    sums = _conserved_sums(model)
+    sums = conserved_sums(model)
     for name, total in sums.items():
         size = _size(total, steady, parameters, is_only=len(sums) == 1)
         parameters += sorted(symbol.name for symbol in size.free_symbols if symbol.name not in parameters)
@@ -116,7 +116,7 @@ def autonomous_system(model: Model) -> System:
     return System(steady, model.equations, delays, tuple(parameters), tuple(conserved), removed)
 
 
-def _conserved_sums(model: Model) -> dict[str, sp.Expr]:
+def conserved_sums(model: Model) -> dict[str, sp.Expr]:
     """Return a basis of the conserved sums with constant weights, each under a compartment that only it holds."""
     # The last compartments that are not infected come first, and so are the ones removed.
     names = sorted(model.compartments, key=lambda name: name not in model.infected)[::-1]
