@@ -72,26 +72,21 @@ def status(claim, reference, equilibria=None):
         holds = all(side(reference.roots(each)[0].real) == wanted for each in equilibria)
     else:
         holds = {"exists": len(equilibria) > 0, "not exists": not equilibria, "unique": len(equilibria) < 2}[kind]
-        if kind == "exists" and not holds and not 1e-3 < abs(reference.R0 - 1) < 1e3:
+        if kind == "exists" and not holds and (reference.has_doubtful_root or not 1e-3 < abs(reference.R0 - 1) < 1e3):
             raise Unsure("an equilibrium may be too near the boundary to find")
     return HOLDS if holds else FAILS
 
 
 def _direction(reference, wanted):
-    """Look for small equilibria on either side of R0 = 1, which rises with beta."""
     if abs(reference.R0 - 1) > NEAR:
         return NOT_APPLICABLE
-
-    def beside(shift):
-        moved = Reference(reference.model, reference.point | {"beta": reference.point["beta"] * (1 + shift)})
-        moved.holding = reference.holding
-        return moved
-
-    sides = [way for way in (-1, 1) if beside(way * 1e-4).near_disease_free()]
-    if len(sides) == 1:
-        return HOLDS if sides == [wanted] else FAILS
-    if sides or any(beside(shift).search(100) for shift in (-1e-2, 1e-2, 1)):
-        raise Unsure("the direction of the branch is not clear")
+    tangent, rise = reference.branch()
+    if (tangent[reference.disease_free == 0] > 1e-9).all():
+        return HOLDS if rise == wanted else FAILS
+    # A compartment that is empty to first order may still fill.
+    for factor in (0.99, 1.01):
+        if Reference(reference.model, reference.point | {"beta": reference.point["beta"] * factor}).search(100):
+            raise Unsure("the direction of the branch is not clear")
     return NO_BRANCH
 
 

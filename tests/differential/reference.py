@@ -23,6 +23,7 @@ class Reference:
         self.changes = np.array([[(f.target == name) - (f.source == name) for f in model.flows] for name in names])
         self.infected = np.isin(names, model.infected)
         self.conserved = np.isin(names, model.conserved)
+        self.has_doubtful_root = False
         self.delays = [value(each, self.point) for each in model.delays]
 
     def _at(self, state):
@@ -126,14 +127,30 @@ class Reference:
         centre = (
             np.log(np.maximum(np.max(self.candidates), 1e-2)) - 1 - np.linspace(0, 4, count)[:, None] * self.infected
         )
-        return self._newton(centre + spread * np.linspace(0.3, 1 + count / 150, count)[:, None], 30 + count // 10)
+        starts = centre + spread * np.linspace(0.3, 1 + count / 150, count)[:, None]
+        return self._newton(starts, 40 + count // 3, damping=np.resize([0, 0.3, 0, 1], count))
 
-    def near_disease_free(self):
-        """Positive equilibria that differ from the disease-free state by a few hundredths at most."""
-        state = self.disease_free
-        size = state.max() or 1
-        starts = state + size * np.geomspace(1e-6, 1e-2, 9)[:, None]
-        return [each for each in self._newton(np.log(starts), 40) if np.abs(each - state).max() < size / 30]
+    def _steady_slopes(self, state):
+        """The derivative of the equations for an equilibrium, at any state. A total takes the place of the first."""
+        slopes = self.changes @ self._flows(state[:, None] + 1j * _STEP * np.eye(len(state))).imag / _STEP
+        slopes[0] = self.conserved if self.conserved.any() else slopes[0]
+        return slopes
+
+    def branch(self):
+        """At R0 = 1, return the tangent v of the branch from the disease-free state x, and whether beta rises (1).
+
+        Along x + s*v and beta + s*c, the terms in s^2 must vanish against the left null vector, which gives c.
+        """
+        state, step = self.disease_free, 1e-5
+        left, sizes, right = np.linalg.svd(self._steady_slopes(state))
+        if len(sizes) > 1 and sizes[-2] < 1e-4 * sizes[0]:
+            raise Unsure("ill conditioned")
+        tangent = right[-1] * np.sign(right[-1][self.infected].sum())
+        stronger = Reference(self.model, self.point | {"beta": 2 * self.point["beta"]})
+        by_beta = left[:, -1] @ (stronger._steady_slopes(state) - self._steady_slopes(state)) @ tangent
+        ahead, behind = (self._steady_slopes(state + way * step * tangent) for way in (1, -1))
+        by_state = left[:, -1] @ (ahead - behind) @ tangent / (4 * step)
+        return tangent, -side(by_state) * side(by_beta)
 
     def polished(self, state):
         """Return the equilibrium that `state` stands for, or None if it is none."""
@@ -144,9 +161,13 @@ class Reference:
             raise Unsure("ill conditioned")
         return found[0] if is_close(found[0], state, 10 * NEAR) else None
 
-    def _newton(self, logs, steps):
-        """Solve for growth per head in logarithms, so that no equilibrium with an empty compartment attracts."""
-        size, found = logs.shape[1], []
+    def _newton(self, logs, steps, damping=0):
+        """Solve for growth per head in logarithms, so that no equilibrium with an empty compartment attracts.
+
+        A start with damping takes implicit steps in time, which lengthen into Newton's as it comes to rest.
+        """
+        size, found, damping = logs.shape[1], [], np.broadcast_to(damping, len(logs))
+        moving = np.diag([not self.conserved.any(), *[True] * (size - 1)])
         for _ in range(steps):
             with np.errstate(all="ignore"):
                 states = np.exp(logs.T[:, :, None] + 1j * _STEP * np.eye(size)[:, None, :])
@@ -154,16 +175,20 @@ class Reference:
                 if self.conserved.any():
                     growth[0] = np.log(states[self.conserved].sum(0) / self.point["total"])
                 residuals, slopes = growth.real[:, :, 0].T, growth.imag.swapaxes(0, 1) / _STEP
+                slopes = slopes - (damping * np.abs(residuals).max(1))[:, None, None] * moving
                 usable = np.isfinite(growth).all((0, 2)) & (np.abs(np.linalg.det(slopes)) > 1e-200)
-            logs, slopes = logs[usable], slopes[usable]
+            logs, slopes, damping = logs[usable], slopes[usable], damping[usable]
             moves = np.linalg.solve(slopes, residuals[usable][:, :, None])[:, :, 0]
             lengths = np.abs(moves).max(1)
             logs = logs - moves / np.maximum(1, lengths / 1.5)[:, None]
             for state, slope in zip(np.exp(logs[lengths < 1e-9]), slopes[lengths < 1e-9], strict=True):
                 is_known = any(np.abs(state / each - 1).max() < 1e-5 for each in found)
-                if not is_known and np.linalg.cond(slope) < 1e7 and state.min() > 1e-8 * state.max():
+                if not is_known and np.linalg.cond(slope) < 1e7:
                     found.append(state)
-            logs = logs[(lengths >= 1e-9) & (np.abs(logs).max(1) < 22)]
+                elif not is_known:
+                    self.has_doubtful_root = True
+            going = (lengths >= 1e-9) & (np.abs(logs).max(1) < 40)
+            logs, damping = logs[going], damping[going]
             if not len(logs):
                 break
         return found

@@ -1,5 +1,6 @@
 """Trials in worker processes, which import once. A worker that hangs inside FLINT or dies is replaced."""
 
+import gc
 import multiprocessing
 import signal
 import time
@@ -17,6 +18,7 @@ _SEEDS_FOR_A_WORKER = 400  # Caches grow, so a worker retires after so many.
 def tallies(seeds, jobs, limit, patience=1.0):
     """Yield a tally for each seed, as it finishes. `limit` is the seconds that one model may take in all."""
     warm_up()
+    gc.freeze()  # Else each worker's collector walks, and so copies, all that was imported.
     waiting, workers = iter(seeds), [_Worker(patience) for _ in range(jobs)]
     try:
         while True:
@@ -28,6 +30,7 @@ def tallies(seeds, jobs, limit, patience=1.0):
             wait([worker.pipe for worker in busy], 1)
             yield from filter(None, [worker.result(limit) for worker in busy])
     finally:
+        gc.unfreeze()
         for worker in workers:
             worker.stop()
 

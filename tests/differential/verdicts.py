@@ -35,8 +35,10 @@ class Question:
         for index in range(_SAMPLES * bool(free)):
             point = model.point
             for name in free:
-                drawn = chance.uniform(0.02, 0.98) if name in model.shares else math.exp(chance.gauss(0, 1.3))
+                drawn = chance.uniform(0.02, 0.98) if name in model.shares else math.exp(chance.triangular(-3, 3))
                 point[name] = 0 if name in model.zeros and chance.random() < 0.3 else drawn
+            for name in set(model.delays) & set(free):  # Else so few survive a delay that floats lose them.
+                point[name] = min(point[name], 15 / point.get("mu", 1))
             if "beta" in free and (index % 2 or self.claim.is_about_direction):
                 _aim(model, point, 1 if self.claim.is_about_direction else chance.choice([0.8, 0.97, 1.05, 2]))
             points.append(point)
