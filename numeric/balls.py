@@ -27,8 +27,11 @@ _UNARY: dict[type, Callable[[arb], arb]] = {
 }
 
 
-def enclose(expressions: Sequence[sp.Expr], values: Mapping[str, arb]) -> list[arb]:
-    """Return balls that hold the expressions' values at every point of the given balls where they are defined."""
+def enclose(expressions: Sequence[sp.Expr], values: Mapping[str, arb], *, throughout: bool = False) -> list[arb]:
+    """Return balls that hold the expressions' values at every point of the given balls where they are defined.
+
+    With `throughout`, a ball is finite only if its expression is defined at every point, as a proof of existence needs.
+    """
     known: dict[sp.Expr, arb] = {}
 
     def value(node: sp.Expr) -> arb:
@@ -49,7 +52,7 @@ def enclose(expressions: Sequence[sp.Expr], values: Mapping[str, arb]) -> list[a
             return integer_power(value(node.base), int(node.exp))
         if node.is_Pow:
             base, exponent = value(node.base), value(node.exp)
-            is_at_edge = base.is_finite() and base.contains(0) and exponent > 0
+            is_at_edge = (base.is_zero() or not throughout) and base.is_finite() and base.contains(0) and exponent > 0
             return (base.abs_upper() ** exponent).union(arb(0)) if is_at_edge else base**exponent
         if node in (sp.E, sp.pi):
             return arb.const_e() if node == sp.E else arb.pi()

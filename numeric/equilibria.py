@@ -11,24 +11,31 @@ from epiproof.symbolic.elimination import Elimination, eliminations
 from epiproof.symbolic.errors import InputError
 from epiproof.symbolic.limits import MAX_ROOT
 from epiproof.symbolic.names import by_symbol
-from epiproof.symbolic.rational import Ratio, Ring, divisors_of, is_rational, to_rational
+from epiproof.symbolic.rational import Ratio, Ring, divisors_of, to_rational
 from epiproof.symbolic.signs import Signs
 from epiproof.symbolic.system import System
 
 _FORCE = "_force"
 
 
-def endemic_states(system: System, parameters: Point) -> Solutions:
-    """Return the equilibria with every compartment positive, in rising order of the first infected compartment."""
+def endemic_states(system: System, parameters: Point, *, is_quick: bool = False) -> Solutions:
+    """Return the equilibria with every compartment positive, in rising order of the first infected compartment.
+
+    With `is_quick`, it gives up unless the equations come down to one unknown.
+    """
     rates = [with_rationals(rate, parameters) for rate in system.equilibrium_equations]
     if any(rate.has(sp.zoo, sp.nan) for rate in rates):
         raise InputError("an equation divides by zero at these parameter values")
-    found = _solved(system, rates, parameters)
+    found = _solved(system, rates, parameters, is_quick)
     divisors = [divisor for rate in system.model.equations.values() for divisor in divisors_of(rate)]
-    states = []
+    functions = [part for rate in system.model.equations.values() for part in rate.atoms(sp.Pow, sp.log)]
+    functions, states = [each for each in functions if not (each.is_Pow and each.exp.is_Integer)], []
     for point in found.points:
         try:
-            sides = {parameters.extended(point)(divisor).sign() for divisor in divisors}
+            at = parameters.extended(point)
+            sides = {at(divisor).sign() for divisor in divisors}
+            for part in functions:  # A factor that cannot vanish was dropped, but it must still be defined.
+                at(part)
         except Undefined:
             continue
         except Unclear:
@@ -43,16 +50,18 @@ def endemic_states(system: System, parameters: Point) -> Solutions:
     return Solutions(sorted(states, key=lambda state: size(state[key])), found.gap)
 
 
-def _solved(system: System, rates: list[sp.Expr], parameters: Point) -> Solutions:
+def _solved(system: System, rates: list[sp.Expr], parameters: Point, is_quick: bool) -> Solutions:
     # With an infected compartment as the last unknown, the disease-free state lies at 0, out of the search's way.
     names = sorted(system.compartments, key=lambda name: name not in system.model.infected)
-    if all(map(is_rational, rates)):
+    if not Ring(rates).hidden & set(names):
         found = positive_roots(rates, names, parameters, most_coupled=1)
         for force in system.forces if found.gap else ():
             definition = with_rationals(force, parameters) - sp.Symbol(_FORCE)
             found = positive_roots([*rates, definition], [*names, _FORCE], parameters, most_coupled=1)
             if not found.gap:
                 break
+        if is_quick:
+            return found
         if found.gap:
             found = _with_totals(system, names, parameters) or found
         if not found.gap:
@@ -77,6 +86,7 @@ def with_rationals(expression: sp.Expr, point: Point) -> sp.Expr:
     """Put in the values that are rational, and leave the others as names."""
     exact = {name: to_rational(value) for name, real in point.values.items() if (value := real.rational) is not None}
     values = by_symbol(exact)
+    values |= {part: to_rational(value) for part, real in point.parts.items() if (value := real.rational) is not None}
     # SymPy would take a root of high order exactly, at any cost.
     roots = (each for each in expression.atoms(sp.Pow) if not each.exp.is_Integer)
     kept = {each: each for each in roots if getattr(each.exp.xreplace(values), "q", 1) > MAX_ROOT}

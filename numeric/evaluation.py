@@ -20,12 +20,13 @@ _ONE = rational(1)
 class Point:
     """Values for names. Evaluation stays exact for as long as it stays within one number field."""
 
-    def __init__(self, values: Mapping[str, Real]) -> None:
-        self.values = dict(values)
-        self._known: dict[sp.Expr, Real] = {sp.Symbol(name): value for name, value in values.items()}
+    def __init__(self, values: Mapping[str, Real], parts: Mapping[sp.Expr, Real] | None = None) -> None:
+        """`parts` gives exactly what some expressions are here: exp(-m) is 1/3 if m was defined as log(3)."""
+        self.values, self.parts = dict(values), dict(parts or {})
+        self._known: dict[sp.Expr, Real] = {sp.Symbol(name): value for name, value in values.items()} | self.parts
 
     def extended(self, values: Mapping[str, Real]) -> "Point":
-        return Point({**self.values, **values})
+        return Point({**self.values, **values}, self.parts)
 
     def __call__(self, expression: sp.Expr) -> Real:
         """Raises Undefined at a division by zero, or outside a function's domain."""

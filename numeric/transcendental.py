@@ -5,12 +5,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import sympy as sp
-from flint import arb, arb_mat, ctx
-from mpmath import iv
+from flint import arb, arb_mat, ctx, fmpq
 
 from epiproof.numeric.balls import enclose
-from epiproof.numeric.intervals import on_intervals, to_interval
-from epiproof.numeric.reals import Real, Undefined
+from epiproof.numeric.reals import Real
+from epiproof.symbolic.ranges import Range, range_of
+from epiproof.symbolic.rational import divisors_of
 
 _BITS = 128
 _MOST_CELLS = 20_000
@@ -35,15 +35,21 @@ class Equations:
             list(positive),
         )
         self.slopes = [equation.diff(sp.Symbol(name)) for equation in equations for name in unknowns]
+        roots = (x.base for each in equations for x in each.atoms(sp.Pow) if x.exp.is_Rational and x.exp.q > 1)
+        self.radicands = [*roots, *(x.args[0] for each in equations for x in each.atoms(sp.log))]
+        """Where one of these is negative, the equations are not defined."""
+        self.squared_divisors = [divisor**2 for each in equations for divisor in divisors_of(each)]
 
-    def at(self, expressions: Sequence[sp.Expr], box: Sequence[arb]) -> list[arb]:
+    def at(self, expressions: Sequence[sp.Expr], box: Sequence[arb], *, throughout: bool = False) -> list[arb]:
         values = {name: value.ball() for name, value in self.known.items()}
-        return enclose(expressions, values | dict(zip(self.unknowns, box, strict=True)))
+        return enclose(expressions, values | dict(zip(self.unknowns, box, strict=True)), throughout=throughout)
 
     def krawczyk(self, box: Sequence[arb]) -> list[arb] | None:
         """Return a box that holds every solution in `box`. If it lies strictly inside, there is exactly one."""
         size, middle = len(box), [each.mid() for each in box]
-        slope = arb_mat(size, size, self.at(self.slopes, box))
+        if not all(each.is_finite() for each in self.at(self.equations, box, throughout=True)):
+            return None
+        slope = arb_mat(size, size, self.at(self.slopes, box, throughout=True))
         try:
             inverse = arb_mat(size, size, self.at(self.slopes, middle)).mid().inv().mid()
         except ZeroDivisionError:
@@ -101,10 +107,12 @@ def _on_half_line(system: Equations) -> tuple[list[dict[str, Real]], str | None]
         start, end = cells.pop()
         cell, width = start.union(end), end - start
         value, *sides = system.at([*system.equations, *system.positive], [cell])
-        centred = system.at(system.equations, [cell.mid()])[0] + system.at(system.slopes, [cell])[0] * (
-            cell - cell.mid()
-        )
-        if not value.contains(0) or not centred.contains(0) or any(side <= 0 for side in sides):
+        # The mean value theorem needs the whole cell to be in the domain.
+        whole, slope = system.at([*system.equations, *system.slopes], [cell], throughout=True)
+        centred = system.at(system.equations, [cell.mid()])[0] + slope * (cell - cell.mid())
+        if not value.contains(0) or (whole.is_finite() and not centred.contains(0)) or any(x <= 0 for x in sides):
+            continue
+        if any(each < 0 for each in system.at(system.radicands, [cell])):
             continue
         # The wider box catches a solution that sits on the edge of the cell.
         wider = [(start - width / 8).union(end + width / 8)]
@@ -134,19 +142,22 @@ def _distinct(system: Equations, boxes: Iterator[list[arb]]) -> list[dict[str, R
 
 def _tail_is_clear(system: Equations, exponent: int) -> bool:
     """Tell whether no solution lies beyond 2^exponent: below it if the exponent is negative, else above."""
-    unknown, edge = sp.Symbol(system.unknowns[0]), iv.mpf(2) ** exponent
-    values = {name: to_interval(value.ball()) for name, value in system.known.items() if value.ball().is_finite()}
-    values[unknown.name] = iv.mpf([0, edge.b]) if exponent < 0 else iv.mpf([edge.a, iv.inf])
+    unknown, edge = sp.Symbol(system.unknowns[0]), fmpq(2) ** exponent
+    values = {name: Range.of_ball(value.ball()) for name, value in system.known.items()}
+    values[unknown.name] = Range(fmpq(0), edge, has_upper=True) if exponent < 0 else Range(edge, has_lower=True)
     equation = system.equations[0]
     if _tail_sign(equation, unknown, values) or any(
-        _tail_sign(each, unknown, values) == -1 for each in system.positive
+        _tail_sign(each, unknown, values) == -1 for each in (*system.positive, *system.radicands)
     ):
         return True
     # A function that starts at zero and is strictly monotone does not return to it.
-    return exponent < 0 and equation.xreplace({unknown: 0}) == 0 and bool(_tail_sign(system.slopes[0], unknown, values))
+    if exponent > 0 or equation.xreplace({unknown: 0}) != 0:
+        return False
+    is_connected = all(_tail_sign(each, unknown, values) == 1 for each in (*system.radicands, *system.squared_divisors))
+    return is_connected and bool(_tail_sign(system.slopes[0], unknown, values))
 
 
-def _tail_sign(expression: sp.Expr, unknown: sp.Symbol, values: Mapping[str, "iv.mpf"]) -> int | None:
+def _tail_sign(expression: sp.Expr, unknown: sp.Symbol, values: Mapping[str, Range]) -> int | None:
     """Divide by each term's power of the unknown in turn, so that the dominant one need not meet ∞ - ∞."""
     if expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer):
         factors = expression.args if expression.is_Mul else [expression.base] * (2 - int(expression.exp) % 2)
@@ -154,12 +165,9 @@ def _tail_sign(expression: sp.Expr, unknown: sp.Symbol, values: Mapping[str, "iv
         return None if None in sides else (-1) ** sides.count(-1)
     terms = sp.Add.make_args(sp.expand_mul(expression, deep=False))
     for power in {sp.S.Zero, *(term.as_powers_dict().get(unknown, sp.S.Zero) for term in terms)}:
-        try:
-            total = iv.fsum(on_intervals(term / unknown**power, values) for term in terms)
-        except (Undefined, ValueError, KeyError):
-            continue
-        if total.a > 0 or total.b < 0:
-            return 1 if total.a > 0 else -1
+        signs = range_of(sp.Add(*(term / unknown**power for term in terms)), values).signs
+        if signs in ({1}, {-1}):
+            return min(signs)
     return None
 
 

@@ -1,67 +1,124 @@
-"""A model made rational, by treating a part such as exp(-mu*tau) as one more parameter.
+"""Deciding a claim on the model with its parts named, and carrying the answer back to the model itself.
 
-The new parameter ranges over at least the values that the part takes. So a proof carries back, and a counterexample
-need not.
+A proof carries back as it is. Its example, or a counterexample, need not be a point of the model: so one is looked
+for, and confirmed there.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
+from flint import arb
 
+from epiproof.numeric.evaluation import Point
+from epiproof.numeric.reals import Real, Unclear, Undefined, rational, to_fmpq
+from epiproof.proofs.confirmation import State, compare_with_spot_check, contradiction, look, sample_points
 from epiproof.proofs.decision import Decision
 from epiproof.proofs.findings import Finding, Verdict
+from epiproof.proofs.named_parts import NamedParts, with_named_parts
 from epiproof.proofs.statements import NotRational, model_steps
+from epiproof.proofs.witnesses import by_checker_names, describe, roundings, states_in
 from epiproof.symbolic.claims import Claim, Comparison
-from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import names_in, unused_name
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.errors import Disagreement, UnsupportedError
+from epiproof.symbolic.names import names_in
 from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Ring
-from epiproof.symbolic.signs import NEGATIVE, NONPOSITIVE, POSITIVE
+from epiproof.symbolic.signs import Signs, pins_of
 
 
-def prove_abstractly(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
-    """Return a proof, or raise UnsupportedError."""
-    ode, signs = derivation.ode, derivation.system.signs
-    parts = list(Ring(ode.equations.values()).opaque.values())
-    if not parts or any(not names_in([part]) <= set(ode.parameters) or signs.of(part) != POSITIVE for part in parts):
-        raise NotRational("it is not rational in the compartments")
-    taken = derivation.own_names | derivation.model.names
-    stand_ins = {part: sp.Symbol(unused_name(f"part{index + 1}", taken)) for index, part in enumerate(parts)}
-    bounds = []
-    for part, symbol in stand_ins.items():
-        if isinstance(part, sp.exp) and (exponent := signs.of(part.args[0])) <= NONPOSITIVE:
-            bounds.append(f"{symbol} {'<' if exponent == NEGATIVE else '<='} 1")
+def decide_with_named_parts(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
+    """Raises NotRational if the claim stays undecided this way."""
+    try:
+        named = with_named_parts(derivation, claim, pins)
+        decision = Decision(named.derivation, named.claim, named.pins)
+        finding = decision.finding()
+    except (Disagreement, NotRational):
+        raise
+    except UnsupportedError as error:
+        raise NotRational(f"with the parts that are not rational taken as parameters, {error}") from None
+    steps = [f"writing {name} for {to_text(part)}" for name, part in named.parts.items()]
+    finding = replace(finding, claim=claim.text, rests_on=(*model_steps(derivation), *steps, *finding.rests_on))
+    if finding.verdict is Verdict.VACUOUS:
+        return finding
+    if not named.parts:  # Only pinned values were put in, so its points are the model's own.
+        compare_with_spot_check(finding.verdict, derivation, claim, decision.point)
+        return finding
+    whole = replace(claim, conditions=(*claim.conditions, *pins))
+    for point, states in _candidates(derivation, named, decision.point, whole, finding.verdict):
+        seen = look(derivation, whole, point, states)
+        if seen.holds is False and finding.verdict is Verdict.PROVED:
+            raise contradiction(finding.verdict, seen, point)
+        if seen.holds is False:
+            witness = describe(derivation, claim, point.values | by_checker_names(seen.states), point.parts)
+            assumptions = tuple(map(str, (*derivation.ode.assumptions, *pins)))
+            why = "it fails at a point, in ball arithmetic"
+            return Finding(claim.text, Verdict.REFUTED, "witness", why, assumptions, _own_steps(derivation), witness)
+        if seen.applies and finding.verdict is Verdict.PROVED:
+            return finding
+    listed = ", ".join(map(to_text, named.parts.values()))
+    if finding.verdict is Verdict.PROVED:
+        raise NotRational(f"it holds wherever it applies, but with the true {listed} no such point was found")
+    raise NotRational(f"it fails if {listed} may be chosen freely, but no such point of the model was found")
 
-    def put_in(table: dict[str, sp.Expr]) -> dict[str, sp.Expr]:
-        return {name: value.xreplace(stand_ins) for name, value in table.items()}
 
-    def worded(each: Comparison) -> str:
-        return str(Comparison(each.left.xreplace(stand_ins), each.relation, each.right.xreplace(stand_ins)))
+def _own_steps(derivation: Derivation) -> tuple[str, ...]:
+    return () if derivation.system.delays else tuple(model_steps(derivation))
 
-    infected, split = ode.infected, dict[str, sp.Expr]()
-    if derivation.has_r0 and "R0" in {*claim.names, *(name for each in pins for name in each.names)}:
-        split = put_in(derivation.next_generation.new_infections)
-        if tuple(split) != infected:
-            raise NotRational("its R0 is not that of all the infected compartments")
-    # Each parameter stays one, though it may now be used by the claim alone.
-    kept = {unused_name(f"kept_{name}", taken): name for name in ode.parameters}
-    model = Model(
-        put_in(ode.equations),
-        infected=infected,
-        let=put_in(ode.let) | kept,
-        assume=[*map(worded, ode.assumptions), *bounds],
-        disease_free=put_in(ode.disease_free),
-        new_infections=split,
-    )
-    if len(derive(model).system.conserved) != len(derivation.system.conserved):
-        raise NotRational("dropping its delays makes a sum conserved that is not")
-    subject = claim.statement
-    text = worded(subject) if isinstance(subject, Comparison) else f"{subject.kind}({subject.equilibrium})"
-    text += " if " * bool(claim.conditions) + " and ".join(map(worded, claim.conditions))
-    finding = Decision(derive(model), derive(model).read_claim(text), pins).finding()
-    if finding.verdict is Verdict.REFUTED:
-        raise NotRational("it fails if those parts are taken as free")
-    steps = [f"writing {symbol} for {to_text(part)}" for part, symbol in stand_ins.items()]
-    return replace(finding, claim=claim.text, rests_on=(*model_steps(derivation), *steps, *finding.rests_on))
+
+def _candidates(
+    derivation: Derivation, named: NamedParts, values: dict[str, Real], claim: Claim, verdict: Verdict
+) -> Iterator[tuple[Point, list[State]]]:
+    """Yield points of the model, with any equilibria that are known there; first those like the one in `values`."""
+    pinned = pins_of([*derivation.region, *claim.conditions])
+    fixed = {name: Point({})(value) for name, value in pinned.items() if name in derivation.parameters}
+    own = {name: values.get(name, rational(1)) for name in derivation.parameters} | fixed
+    if (exact := _mapped_back(named, values, own, set(fixed))) is not None:
+        # A counterexample is easier to use if its numbers are short fractions.
+        yield from ((Point(each), []) for each in roundings(exact.values) if verdict is Verdict.REFUTED)
+        yield exact, states_in(values, derivation.system.compartments)
+    yield Point(own), []
+    free = [name for name in derivation.parameters if name not in fixed]
+    if verdict is Verdict.PROVED:
+        for at in sample_points(derivation, free, Signs([*derivation.region, *claim.conditions])):
+            yield Point(fixed | {name: rational(to_fmpq(value)) for name, value in at.items()}), []
+
+
+def _mapped_back(named: NamedParts, values: dict[str, Real], own: dict[str, Real], fixed: set[str]) -> Point | None:
+    """Give each part its value, by solving it for a parameter that stands nowhere else."""
+    model, own = named.derivation.ode, dict(own)
+    sides = [named.derivation.expand(x, keep_r0=True) for c in named.claim.comparisons for x in (c.left, c.right)]
+    taken = fixed | names_in([*named.derivation.system.equilibrium_equations, *model.disease_free.values(), *sides])
+    for name, part in named.parts.items():
+        for unknown in sorted(names_in([part]) - taken) if name in values else ():
+            with suppress(Undefined, Unclear):
+                own[unknown] = _solved(part, sp.Symbol(unknown), values[name], Point(own))
+                break
+        else:
+            if name in values:
+                return None
+        taken |= names_in([part])
+    rewritten = Point({name: values[name] for name in named.parts if name in values})
+    known = {part: x for part, x in named.products.items() if names_in([x]) <= rewritten.values.keys()}
+    return Point(own, {part: rewritten(product) for part, product in known.items()})
+
+
+def _solved(node: sp.Expr, unknown: sp.Symbol, target: Real, point: Point) -> Real:
+    """Return the value at which the expression equals the target. Raises Undefined unless it can be undone by steps."""
+    if node == unknown:
+        return target
+    inner = [each for each in node.args if each.has(unknown)]
+    if len(inner) != 1:
+        raise Undefined("the parameter stands in it twice")
+    others, value = [each for each in node.args if each is not inner[0]], sp.Dummy()
+    if node.is_Add or node.is_Mul:
+        undone = value - sp.Add(*others) if node.is_Add else value / sp.Mul(*others)
+    elif isinstance(node, sp.log):
+        return _solved(inner[0], unknown, target.map(arb.exp) if target else rational(1), point)
+    elif isinstance(node, sp.exp):
+        undone = sp.log(value)
+    elif node.is_Pow and (node.exp == -1 or target.sign() == 1):
+        undone = value ** (1 / node.exp) if inner[0] is node.base else sp.log(value) / sp.log(node.base)
+    else:
+        raise Undefined("it has no inverse")
+    return _solved(inner[0], unknown, Point(point.values, {value: target})(undone), point)

@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import cached_property, partial
 from itertools import islice
 
+from epiproof.numeric.reals import Real
 from epiproof.proofs import moves, witnesses
 from epiproof.proofs.checker import Rejected, check_proof
 from epiproof.proofs.checker.certificate import check_example
@@ -41,6 +42,8 @@ class Decision:
         except Rejected as error:
             raise UnsupportedError(f"the checker cannot state this claim: {error}") from None
         self.search = Search()
+        self.point: dict[str, Real] = {}
+        """The example or counterexample of the finding, by the checker's names."""
         if self.theorem.threshold:
             self.entry["threshold"] = self._threshold()
         self.hunt = Hunt(derivation, self.theorem, self.entry, self.search)
@@ -57,6 +60,7 @@ class Decision:
                         return self._proved(steps)
         except Found as first:
             found = self.hunt.improved(first)
+            self.point = found.values
             witness = witnesses.describe(self.derivation, self.claim, found.values)
             return self._finding(Verdict.REFUTED, "it fails at an exact point", found.entry, witness)
         raise UnsupportedError(f"tried {_TRIED}; {ADVICE}")
@@ -148,6 +152,7 @@ class Decision:
                 try:
                     emptiness = self.search.emptiness(region, partial(self._try_example, conditions))
                 except Found as found:
+                    self.point = found.values
                     return self._checked(found.entry | {"steps": steps}, explain_proof(steps))
                 if emptiness is not None and region is given:
                     return self._checked({"steps": emptiness, "example": None}, "nothing meets its hypotheses")
@@ -158,7 +163,7 @@ class Decision:
         for example in witnesses.example_steps(self.theorem.start, values):
             with suppress(Rejected):
                 check_example(self.theorem, example)
-                raise Found({}, {"example": example})
+                raise Found(values or {}, {"example": example})
 
     def _checked(self, proof: Entry, why: str) -> Finding:
         entry = self.entry | {key: proof[key] for key in ("steps", "example")}

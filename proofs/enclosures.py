@@ -1,7 +1,6 @@
 """Claims that no certificate covers: ball arithmetic at a point or over a range, or a point at which they fail."""
 
-import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
@@ -15,17 +14,16 @@ from epiproof.numeric.grid.pointwise import judge_at_state, judge_point
 from epiproof.numeric.reals import Undefined, from_fmpq
 from epiproof.numeric.settings import Settings, admissible_points, settable_names
 from epiproof.numeric.spot import Spot
+from epiproof.proofs.confirmation import sample_points
 from epiproof.proofs.findings import Finding, Verdict
 from epiproof.proofs.statements import model_steps
-from epiproof.proofs.witnesses import describe
+from epiproof.proofs.witnesses import by_checker_names, describe
 from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.errors import Disagreement, UnsupportedError
 from epiproof.symbolic.names import by_symbol, names_in
-from epiproof.symbolic.signs import Signs
-
-_SAMPLES = 60
-_SIZES = [Fraction(each) for each in ("1", "2", "1/2", "5", "1/5", "20", "1/20", "100", "1/100")]
+from epiproof.symbolic.rewriting import mapped
+from epiproof.symbolic.signs import Signs, pins_of
 
 
 class EnclosureDecision:
@@ -37,8 +35,7 @@ class EnclosureDecision:
         self.subject = claim.statement if isinstance(claim.statement, Property) else Property("compare", "endemic")
         self.assumptions = tuple(map(str, (*assumptions, *pins)))
         equalities = [each for each in (*assumptions, *self.claim.conditions) if each.relation == "=="]
-        fixed = {each.left.name: each.right for each in equalities if each.left.is_Symbol and each.right.is_number}
-        fixed = {name: value for name, value in fixed.items() if name in settable_names(derivation)}
+        fixed = {name: value for name, value in pins_of(equalities).items() if name in settable_names(derivation)}
         sides = [
             derivation.expand(side) for each in (*claim.comparisons, *assumptions) for side in (each.left, each.right)
         ]
@@ -52,8 +49,7 @@ class EnclosureDecision:
             solved = candidates[0]
             self.free.remove(solved)
         self.settings, point = Settings(fixed, solved), by_symbol(fixed)
-        bounds = (Comparison(c.left.xreplace(point), c.relation, c.right.xreplace(point)) for c in claim.conditions)
-        self.signs = Signs([*derivation.region, *bounds])
+        self.signs = Signs(mapped([*derivation.region, *claim.conditions], lambda side: side.xreplace(point)))
 
     def finding(self) -> Finding:
         is_stability = self.subject.kind.endswith("stable")
@@ -70,7 +66,7 @@ class EnclosureDecision:
                 return self._over_range(self.free[0])
             except (Incomplete, Undefined) as error:
                 why = str(error)
-        for at in self._samples():
+        for at in sample_points(self.derivation, self.free, self.signs):
             if (refutation := self._refutation(at)) is not None:
                 return refutation
         raise UnsupportedError(f"no counterexample was found at sampled points; {why}")
@@ -93,14 +89,14 @@ class EnclosureDecision:
         start, stop = from_fmpq(bounds.lower), from_fmpq(bounds.upper)
         if start >= stop or any(each.relation == "==" and name in each.names for each in self.claim.conditions):
             raise Incomplete(f"the conditions leave {name} no interval")
-        is_endemic, applies = self.subject.equilibrium == "endemic", False
+        is_endemic, inside = self.subject.equilibrium == "endemic", list[Fraction]()
         points = [end for end, is_closed in ((start, bounds.has_lower), (stop, bounds.has_upper)) if is_closed]
         for branch in branches(
             self.derivation, self.settings, name, is_endemic=is_endemic, conditions=self.claim.conditions
         ):
             stretches = branch.stretches(start, stop)
             for stretch in (each for each in stretches if each.unstable_roots is not None):
-                applies = True
+                inside.append(stretch.inside)
                 if bool(stretch.unstable_roots) == (self.subject.kind == "stable"):
                     if (refutation := self._refutation({name: stretch.inside})) is not None:
                         return refutation
@@ -113,6 +109,10 @@ class EnclosureDecision:
                     raise Incomplete(f"it cannot be decided at {name} = {after.start.decimal(8)}")
                 elif after.entry is not None and min(before.unstable_roots or 0, after.unstable_roots or 0) == 0:
                     raise Incomplete("a root touches the imaginary axis")
+        applies = bool(inside)
+        if inside and (status := self._status({name: inside[0]})) in (FAILS, NOT_APPLICABLE):
+            found = "fails" if status == FAILS else "does not apply"
+            raise Disagreement.about(f"the claim holds over a range, but a spot check at {name} = {inside[0]} {found}")
         for point in points:
             status = self._status({name: point})
             if status == FAILS and (refutation := self._refutation({name: point})) is not None:
@@ -124,21 +124,6 @@ class EnclosureDecision:
             applies, f"by enclosing every crossing of the imaginary axis for {start} <= {name} <= {stop}"
         )
 
-    def _samples(self) -> Iterator[dict[str, Fraction]]:
-        chance, defaults = random.Random(0), self.derivation.model.values
-        if self.free and all(name in defaults and defaults[name].is_Rational for name in self.free):
-            yield {name: Fraction(str(defaults[name])) for name in self.free}
-        for _ in range(_SAMPLES if self.free else 1):
-            at = {}
-            for name in self.free:
-                bounds, size = self.signs.range_of(name), chance.choice(_SIZES)
-                low, high = (None if end is None else from_fmpq(end) for end in (bounds.lower, bounds.upper))
-                if low is not None and high is not None:
-                    at[name] = low + (high - low) * Fraction(chance.randint(1, 20), 20)
-                else:
-                    at[name] = high - size if high is not None else (low or 0) + size
-            yield at
-
     def _refutation(self, at: dict[str, Fraction]) -> Finding | None:
         if self._status(at) != FAILS:
             return None
@@ -149,7 +134,6 @@ class EnclosureDecision:
             states = spot.endemic.points
             if self.subject.kind in ("stable", "unstable", "compare"):
                 states = [each for each in states if judge_at_state(spot, self.claim, each)[0] == FAILS][:1]
-            for spelling, state in zip(("{}", "_{}_other"), states, strict=False):
-                values |= {spelling.format(name): size for name, size in state.items()}
+            values |= by_checker_names(states)
         why, witness = "it fails at a point, in ball arithmetic", describe(self.derivation, self.claim, values)
         return Finding(self.claim.text, Verdict.REFUTED, "witness", why, self.assumptions, self._rests_on, witness)

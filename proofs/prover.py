@@ -16,16 +16,19 @@ from epiproof.numeric.settings import (
     settable_names,
 )
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, limited_map
-from epiproof.proofs.abstraction import prove_abstractly
+from epiproof.proofs.abstraction import decide_with_named_parts
+from epiproof.proofs.confirmation import compare_with_spot_check
 from epiproof.proofs.decision import ADVICE, Decision
 from epiproof.proofs.findings import Finding, Findings, Verdict
 from epiproof.proofs.statements import NotRational, standard_claims
 from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.errors import Disagreement, EpiproofError, UnsupportedError
 from epiproof.symbolic.model import Model
+from epiproof.symbolic.names import canonical
 from epiproof.symbolic.parser import Scope
 from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.rewriting import mapped
 
 
 def prove(
@@ -51,18 +54,13 @@ def prove(
         if model.time_dependence:
             advice = "eval and grid take the rates at t = 0, and " * (model.age is None) + "simulate follows them"
             raise UnsupportedError(f"{model.time_dependence}, and claims are about autonomous equations; {advice}")
-        derivation = derive(model)
+        derivation, pins = _pinned(derive(model), values, use_values, solve_for)
         texts = claims or model.claims or standard_claims(derivation)
         parsed = [derivation.read_claim(text) for text in texts]
     except UnsupportedError as error:
         texts = claims or model.claims or ["stable(endemic)"]
         return Findings(_undecided(parse_claim(text, Scope()), (), str(error)) for text in texts)
-    allowed = settable_names(derivation)
-    freed = read_values({} if solve_for is None else {solve_for: 1}, allowed)
-    defaults = {name: value for name, value in model.values.items() if use_values and name not in freed}
-    given = defaults | read_values(values, allowed)
-    pins = _pins(derivation, given | (initial_totals(derivation, given, [solve_for]) if use_values else {}))
-    outcomes = limited_map(partial(_decide, model, pins), parsed, timeout, memory_mb)
+    outcomes = limited_map(partial(_decide, derivation.model, pins), parsed, timeout, memory_mb)
     return Findings(
         _undecided(claim, pins, f"{outcome.reason}; raise it, or {ADVICE}")
         if isinstance(outcome, Exceeded)
@@ -71,10 +69,21 @@ def prove(
     )
 
 
-def _pins(derivation: Derivation, values: dict[str, sp.Expr]) -> list[Comparison]:
-    check_admissible(derivation, constant_point(values))
-    known = derivation.scope.names or ()
-    return [Comparison(sp.Symbol(name), "==", value) for name, value in values.items() if name in known]
+def _pinned(
+    derivation: Derivation, values: Values | None, use_values: bool, solve_for: str | None
+) -> tuple[Derivation, list[Comparison]]:
+    """Return the derivation that holds at the pinned values, and those values as further assumptions."""
+    freed = read_values({} if solve_for is None else {solve_for: 1}, settable_names(derivation))
+    given = {name: value for name, value in derivation.model.values.items() if use_values and name not in freed}
+    given |= read_values(values, [canonical(key) for key in values or ()])
+    check_admissible(derivation, constant_point(given))
+    derivation = derivation.at(given)
+    read_values(values, settable_names(derivation))
+    given |= initial_totals(derivation, given, [solve_for]) if use_values else {}
+    check_admissible(derivation, constant_point(given))
+    known, assumed = derivation.scope.names or (), derivation.model.assumptions
+    pins = (Comparison(sp.Symbol(name), "==", value) for name, value in given.items() if name in known)
+    return derivation, [each for each in pins if each not in assumed]
 
 
 def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
@@ -85,9 +94,24 @@ def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
             return AgeDecision(derive(model), claim, pins).finding()
         if isinstance(claim.statement, Property) and claim.statement.kind in ("forward", "backward"):
             return _direction(derive(model), claim, claim.statement.kind, pins)
-        return _by_best_evidence(derive(model), claim, pins)
+        finding = _by_best_evidence(derive(model), claim, pins)
+        if finding.verdict is Verdict.VACUOUS and (other := _under_conditions(derive(model), claim, pins)):
+            return _by_best_evidence(other, claim, pins)
+        return finding
     except UnsupportedError as error:
         return _undecided(claim, [*model.assumptions, *pins], str(error))
+
+
+def _under_conditions(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Derivation | None:
+    """Return the derivation under the claim's conditions, if they call for another disease-free state."""
+    is_about_it = isinstance(claim.statement, Property) and claim.statement.equilibrium == "disease_free"
+    model, conditions = derivation.settled, mapped(claim.conditions, partial(derivation.expand, keep_r0=True))
+    narrowing = [each for each in (*conditions, *pins) if each.names <= set(model.parameters)]
+    if model.age is None and narrowing and (is_about_it or "R0" in claim.names):
+        with suppress(EpiproofError):
+            other = derive(model.replaced({"assumptions": (*model.assumptions, *narrowing)}))
+            return other if other.disease_free != derivation.disease_free else None
+    return None
 
 
 def _by_best_evidence(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
@@ -97,27 +121,49 @@ def _by_best_evidence(derivation: Derivation, claim: Claim, pins: Sequence[Compa
         derivation.system.delays and isinstance(claim.statement, Property) and claim.statement.kind.endswith("stable")
     ):
         try:
-            return Decision(derivation, claim, pins).finding()
+            return _by_certificate(derivation, claim, pins)
         except NotRational as error:
             obstacle = str(error)
-        with suppress(UnsupportedError):
-            return prove_abstractly(derivation, claim, pins)
     from epiproof.proofs.enclosures import EnclosureDecision
 
     try:
         return EnclosureDecision(derivation, claim, pins).finding()
+    except Disagreement:
+        raise
     except UnsupportedError as error:
         raise UnsupportedError(f"{obstacle}; {error}") from None
 
 
+def _by_certificate(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
+    """Raises NotRational if enclosures are still worth a try."""
+    try:
+        decision = Decision(derivation, claim, pins)
+    except NotRational:
+        return decide_with_named_parts(derivation, claim, pins)
+    finding = decision.finding()
+    compare_with_spot_check(finding.verdict, derivation, claim, decision.point)
+    return finding
+
+
 def _direction(derivation: Derivation, claim: Claim, direction: str, pins: Sequence[Comparison]) -> Finding:
     """Decide the sign of the centre manifold coefficient wherever R0 = 1."""
-    if derivation.bifurcation.direction == "degenerate":
+    found = derivation.bifurcation
+    if found.direction == "degenerate":
         raise UnsupportedError("the quadratic term on the centre manifold vanishes, so it does not give the direction")
-    inequality = f"{to_text(derivation.bifurcation.coefficient)} {'<' if direction == 'forward' else '>'} 0"
-    text = " and ".join([f"{inequality} if R0 == 1", *map(str, claim.conditions)])
-    finding = Decision(derivation, derivation.read_claim(text), pins).finding()
-    if finding.witness and finding.witness.margin == "0":
+
+    def at_threshold(inequality: str) -> Finding:
+        text = " and ".join([f"{inequality} if R0 == 1", *map(str, claim.conditions)])
+        return _by_certificate(derivation, derivation.read_claim(text), pins)
+
+    for name, size in found.sizes.items():
+        if size == 0 or at_threshold(f"{to_text(size)} > 0").verdict is Verdict.REFUTED:
+            raise UnsupportedError(
+                f"{name} is not shown to be positive on the branch that leaves the disease-free state, so that branch "
+                "may not be endemic; derive gives its direction"
+            )
+    inequality = f"{to_text(found.coefficient)} {'<' if direction == 'forward' else '>'} 0"
+    finding = at_threshold(inequality)
+    if finding.witness and finding.witness.margin in ("0", None):
         raise UnsupportedError(
             f"it is {direction} where {inequality}, and the two sides can be equal; exclude that case"
         )

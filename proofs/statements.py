@@ -59,11 +59,19 @@ def statement(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) 
         optional["disease_free"] = _texts(derivation.disease_free_choice[0].implicit)
         used |= names_in(derivation.disease_free.values())
     if needs_r0:
-        optional["new_infections"] = _texts(derivation.next_generation.new_infections)
+        optional["new_infections"] = _texts(whole_split(derivation))
         used |= names_in(derivation.next_generation.new_infections.values())
     kinds = {name: "real" if name in ode.signed_parameters else "positive" for name in system.parameters}
     entry["parameters"] = {name: kind for name, kind in kinds.items() if name in used}
     return entry | {key: value for key, value in optional.items() if value}
+
+
+def whole_split(derivation: Derivation) -> dict[str, sp.Expr]:
+    """Return the new infections of every infected compartment. One that R0 leaves out is only fed by the others."""
+    generation = derivation.next_generation
+    if generation.windows:
+        raise NotRational("without its delays a fixed period is lost, and certificates do not cover delays")
+    return dict.fromkeys(derivation.ode.infected, sp.S.Zero) | generation.new_infections
 
 
 def model_steps(derivation: Derivation) -> list[str]:
@@ -78,6 +86,10 @@ def trusted_steps(derivation: Derivation, entry: Entry) -> tuple[str, ...]:
     steps = model_steps(derivation)
     if "disease_free" in entry and (remark := derivation.disease_free_choice[1]):
         steps.append(remark)
+    if "disease_free" in entry:
+        sizes, signs = derivation.disease_free.items(), derivation.system.signs
+        if doubtful := [f"{name} = {to_text(size)}" for name, size in sizes if -1 in signs.of(size)]:
+            steps.append(f"the restriction to values at which the disease-free {', '.join(doubtful)} is not negative")
     if "new_infections" in entry:
         split = ", ".join(f"{name}: {text}" for name, text in entry["new_infections"].items() if text != "0")
         steps.append(f"the choice of new infections that defines R0 ({split or 'none'})")

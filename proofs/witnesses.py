@@ -1,9 +1,10 @@
 """From a point that the search has found to the steps that let the checker see it, and to numbers for the reader."""
 
 import fractions
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 
+import sympy as sp
 from flint import ctx, fmpq_poly
 
 from epiproof.numeric.evaluation import Point, back_substitute
@@ -17,10 +18,11 @@ from epiproof.proofs.moves import SPARE_NAMES
 from epiproof.proofs.sampling import Sample
 from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import EpiproofError
+from epiproof.symbolic.errors import Disagreement, EpiproofError
 from epiproof.symbolic.names import names_in
 from epiproof.symbolic.rational import Ratio
 
+_SPELLINGS = ("{}", "_{}_other")
 _DIGITS = 40
 _SHOWN_DIGITS = 12
 
@@ -81,26 +83,38 @@ def roundings(parameters: dict[str, Real]) -> Iterator[dict[str, Real]]:
         yield parameters | {name: rational(to_fmpq(value)) for name, value in short.items()}
 
 
-def describe(derivation: Derivation, claim: Claim, values: dict[str, Real]) -> Witness:
+def states_in(values: dict[str, Real], compartments: Sequence[str]) -> list[dict[str, Real]]:
+    """Return the equilibria, up to two, that the values hold by the checker's names."""
+    spellings = (each for each in _SPELLINGS if each.format(compartments[0]) in values)
+    return [{name: values[each.format(name)] for name in compartments} for each in spellings]
+
+
+def by_checker_names(states: Sequence[dict[str, Real]]) -> dict[str, Real]:
+    pairs = zip(_SPELLINGS, states, strict=False)
+    return {spelling.format(name): size for spelling, state in pairs for name, size in state.items()}
+
+
+def describe(
+    derivation: Derivation, claim: Claim, values: dict[str, Real], parts: dict[sp.Expr, Real] | None = None
+) -> Witness:
     """Write a confirmed counterexample out, with its R0, eigenvalues and margin where it has them.
 
     `values` holds the parameters, and the compartments of up to two equilibria by the checker's names.
     """
     system, statement = derivation.system, claim.statement
-    parameters = Point({name: values[name] for name in system.parameters if name in values})
+    parameters = Point({name: values[name] for name in system.parameters if name in values}, parts)
     spot = Spot(derivation, parameters)
-    spellings = ("{}", "_{}_other")
-    states = [
-        {name: values[spelling.format(name)] for name in system.compartments}
-        for spelling in spellings
-        if spelling.format(system.compartments[0]) in values
-    ]
+    states = states_in(values, system.compartments)
     if isinstance(statement, Property) and statement.equilibrium == "disease_free" and not states:
         with suppress(Undefined, EpiproofError):
             states = [{name: spot.disease_free.values[name] for name in system.compartments}]
     r0 = margin = None
-    with suppress(Undefined, EpiproofError):
-        r0 = spot.R0.text(_SHOWN_DIGITS) if derivation.has_r0 else None
+    try:
+        r0 = spot.checked_R0.text(_SHOWN_DIGITS) if derivation.has_r0 else None
+    except Disagreement:
+        raise
+    except (Undefined, EpiproofError):
+        pass
     if isinstance(statement, Comparison):
         difference = derivation.expand(statement.difference, keep_r0=True)
         margin = spot.for_claims(names_in([difference]), states[0] if states else None)(difference).text(_SHOWN_DIGITS)

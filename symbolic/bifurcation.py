@@ -4,7 +4,7 @@ With right and left null vectors w and v of the Jacobian, non-negative on the in
 branch runs forward, into R0 > 1, if a = v·D²f(w, w) is negative, and backward if it is positive.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import sympy as sp
 
@@ -21,6 +21,7 @@ from epiproof.symbolic.names import by_symbol, names_in
 from epiproof.symbolic.next_generation import NextGeneration
 from epiproof.symbolic.rational import Ratio, Ring, coefficients_in, irreducible_factors, variables_of
 from epiproof.symbolic.signs import NEGATIVE, POSITIVE, PolynomialSigns
+from epiproof.symbolic.slopes import is_undefined, slope, value_at
 from epiproof.symbolic.system import System
 
 
@@ -32,6 +33,8 @@ class Bifurcation:
     """A positive multiple of a, free of that parameter: backward where it is positive, forward where negative."""
     direction: str
     """"forward" or "backward" if the sign is plain for all parameter values, else "depends"; "degenerate" if a = 0."""
+    sizes: dict[str, sp.Expr] = field(default_factory=dict, repr=False)
+    """For each compartment that is not plainly filled on the branch, what must be positive for it to be."""
 
 
 def bifurcation(system: System, disease_free: Equilibrium, generation: NextGeneration) -> Bifurcation:
@@ -43,15 +46,15 @@ def bifurcation(system: System, disease_free: Equilibrium, generation: NextGener
     ill = [index for index, name in enumerate(system.states) if name in system.model.infected]
     well = [index for index in range(len(states)) if index not in ill]
     rates = [system.model.equations[name].xreplace(by_symbol(system.removed)) for name in system.states]
-    slopes = [[rate.diff(state).xreplace(point) for state in states] for rate in rates]
+    slopes = [[value_at(slope(rate, state), point, system.signs) for state in states] for rate in rates]
     curvatures = {
-        (k, i, j): rates[k].diff(x, y).xreplace(point)
+        (k, i, j): value_at(slope(slope(rates[k], x), y), point, system.signs)
         for k in ill
         for i, x in enumerate(states)
         for j, y in enumerate(states)
     }
     entries = [*(entry for row in slopes for entry in row), *curvatures.values()]
-    if any(entry.has(sp.nan, sp.zoo) for entry in entries):
+    if any(map(is_undefined, entries)) or any(rate.has(sp.Max, sp.Min) for rate in entries):
         raise UnsupportedError("the model has no second derivative at the disease-free state")
     ring = Ring([*entries, *disease_free.state.values()])
     one, signs = ring.constant(1), system.signs.assuming(filter(None, disease_free.state.values()), ">").in_ring(ring)
@@ -81,9 +84,15 @@ def bifurcation(system: System, disease_free: Equilibrium, generation: NextGener
     )
     coefficient = _without_positive_factors(sum(terms, one * 0), signs)
     direction = {POSITIVE: "backward", NEGATIVE: "forward"}.get(signs.of_ratio(coefficient), "depends")
-    return Bifurcation(
-        {name: ring.expression(value)}, ring.expression(coefficient), direction if coefficient else "degenerate"
-    )
+    # Along the branch a compartment is its disease-free size or, if that is 0, a small multiple of its entry in w.
+    motion = {state.name: right[index] for index, state in enumerate(states)}
+    for removed, rest in system.removed.items():
+        motion[removed] = sum((ring.ratio(rest.diff(x)) * motion[x.name] for x in states), one * 0)
+    filled = {key: ring.ratio(size).substitute(name, value) or motion[key] for key, size in disease_free.state.items()}
+    plain = system.signs.in_ring(ring)
+    sizes = {key: ring.expression(size) for key, size in filled.items() if plain.of_ratio(size) != POSITIVE}
+    direction = direction if coefficient else "degenerate"
+    return Bifurcation({name: ring.expression(value)}, ring.expression(coefficient), direction, sizes)
 
 
 def _threshold(vanishing: Ratio, ring: Ring, signs: PolynomialSigns, preferred: set[str]) -> tuple[str, Ratio]:

@@ -1,5 +1,6 @@
 """Rational functions in FLINT, and their passage to and from SymPy, whose own polynomials are too slow."""
 
+from collections import defaultdict
 from collections.abc import Collection, Iterable
 from functools import cache, lru_cache, reduce
 
@@ -10,6 +11,7 @@ from epiproof.symbolic.names import names_in
 
 Polynomial = fmpq_mpoly
 _FACTOR_UP_TO_TERMS = 20_000
+_MOST_POWER = 12
 
 
 @lru_cache(maxsize=64)
@@ -141,11 +143,16 @@ class Ring:
     def __init__(self, expressions: Iterable[sp.Expr], names: Iterable[str] = ()) -> None:
         parts = {part for expression in expressions for part in _leaves(expression)}
         symbols = sorted({*names, *(part.name for part in parts if part.is_Symbol)})
+        self.composed = _exponentials_as_products({part for part in parts if isinstance(part, sp.exp)})
+        """The exponentials that are products of powers of simpler ones, with those and their exponents."""
+        parts = parts - self.composed.keys() | {base for powers in self.composed.values() for base in powers}
         opaque = sorted((part for part in parts if not part.is_Symbol), key=sp.default_sort_key)
         self.opaque: dict[str, sp.Expr] = {f"_f{index}": part for index, part in enumerate(opaque)}
         self.meaning: dict[str, sp.Expr] = {name: sp.Symbol(name) for name in symbols} | self.opaque
         self.context = fmpq_mpoly_ctx.get(tuple(self.meaning) or ("_",), "lex")
         self._known = {part: self.variable(name) for name, part in self.meaning.items()}
+        for part, powers in self.composed.items():
+            self._known[part] = reduce(Ratio.__mul__, (self._known[base] ** k for base, k in powers.items()))
 
     @property
     def hidden(self) -> set[str]:
@@ -231,6 +238,28 @@ def _expanded_terms(expression: sp.Expr) -> int:
     for divisor in divisors_of(expression):
         denominator *= len(sp.Add.make_args(divisor))
     return denominator * len(sp.Add.make_args(expression))
+
+
+def _exponentials_as_products(parts: set[sp.Expr]) -> dict[sp.Expr, dict[sp.Expr, int]]:
+    """Write exponentials that share a term over common ones, so that exp(-x - y) is exp(-x)*exp(-y)."""
+    if len(parts) < 2:
+        return {}
+    terms = {part: sp.expand_mul(part.args[0]).as_coefficients_dict() for part in parts}
+    numbers = defaultdict[sp.Expr, list[sp.Rational]](list)
+    for each in terms.values():
+        for term, number in each.items():
+            numbers[term].append(number)
+    # The sign is that of a decay where there is one, since that is how such a factor is usually written.
+    units = {term: reduce(sp.gcd, map(abs, each)) * (-1 if min(each) < 0 else 1) for term, each in numbers.items()}
+    shared = {x for x, each in numbers.items() if len(each) > 1 and max(map(abs, each)) <= _MOST_POWER * abs(units[x])}
+    found = {}
+    for part, each in terms.items():
+        if not shared.isdisjoint(each):
+            unit = {term: units[term] if term in shared else number for term, number in each.items()}
+            powers = {sp.exp(unit[term] * term): int(number / unit[term]) for term, number in each.items()}
+            if powers != {part: 1} and all(isinstance(base, sp.exp) or base == sp.E for base in powers):
+                found[part] = powers
+    return found
 
 
 def _integer_power(expression: sp.Expr) -> tuple[sp.Expr, int]:

@@ -1,0 +1,142 @@
+"""A verdict against a spot check of the user's own model, which shares no algebra with the checker."""
+
+import random
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import sympy as sp
+
+from epiproof.numeric.equilibria import endemic_states
+from epiproof.numeric.evaluation import Point
+from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE
+from epiproof.numeric.grid.pointwise import judge_at_state
+from epiproof.numeric.reals import Real, Undefined, from_fmpq, rational
+from epiproof.numeric.settings import truth, violated
+from epiproof.numeric.spot import Spot
+from epiproof.proofs.findings import Verdict
+from epiproof.proofs.witnesses import states_in
+from epiproof.symbolic.claims import Claim, Comparison, Property
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.errors import Disagreement, EpiproofError
+from epiproof.symbolic.rational import Ring
+from epiproof.symbolic.rewriting import mapped
+from epiproof.symbolic.signs import Signs
+
+State = dict[str, Real]
+_SAMPLES = 60
+_SIZES = [Fraction(each) for each in ("1", "2", "1/2", "5", "1/5", "20", "1/20", "100", "1/100")]
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """What a spot check shows of a claim. None is what it cannot tell."""
+
+    applies: bool | None
+    holds: bool | None = None
+    states: list[State] = field(default_factory=list)
+    """The equilibria that show it."""
+
+
+def compare_with_spot_check(verdict: Verdict, derivation: Derivation, claim: Claim, values: dict[str, Real]) -> None:
+    """Raise Disagreement if the example of a proof, or a counterexample, is not what the verdict says it is."""
+    if verdict is Verdict.VACUOUS:
+        return
+    # A parameter that the statement lacks is under no assumption, and the claim does not depend on it.
+    point = Point({name: values.get(name, rational(1)) for name in derivation.parameters})
+    seen = look(derivation, claim, point, states_in(values, derivation.system.compartments))
+    if seen.applies is False or seen.holds is (verdict is Verdict.REFUTED):
+        raise contradiction(verdict, seen, point)
+
+
+def contradiction(verdict: Verdict, seen: Sighting, point: Point) -> Disagreement:
+    found = "does not apply" if seen.applies is False else "holds" if seen.holds else "fails"
+    where = ", ".join(f"{name} = {value.text(8)}" for name, value in point.values.items()) or "its only point"
+    return Disagreement.about(f"the claim seemed {verdict.value}, but by a spot check it {found} at {where}")
+
+
+def look(derivation: Derivation, claim: Claim, point: Point, states: Sequence[State] = ()) -> Sighting:
+    """Judge a claim at one point. The states are checked to be equilibria; with none, a quick search is made."""
+    try:
+        return _look(Spot(derivation, point), claim, list(states))
+    except Undefined:
+        return Sighting(applies=False)
+    except Disagreement:
+        raise
+    except EpiproofError:
+        return Sighting(applies=None)
+
+
+def _look(spot: Spot, claim: Claim, states: list[State]) -> Sighting:
+    derivation, point, system = spot.derivation, spot.parameters, spot.derivation.system
+    subject = claim.statement if isinstance(claim.statement, Property) else Property("compare", "endemic")
+    for part in Ring(system.model.equations.values()).opaque.values():
+        if part.free_symbols <= set(map(sp.Symbol, point.values)):
+            point(part)  # It raises Undefined outside the model's domain.
+    if violated(derivation, point) or not all(_is_equilibrium(spot, each, subject.equilibrium) for each in states):
+        return Sighting(applies=False)
+    gate = {_truth(spot, each) for each in claim.conditions if not derivation.mentions_endemic(each)}
+    if gate - {True}:
+        return Sighting(applies=False if False in gate else None)
+    if subject.kind in ("exists", "not exists", "unique"):
+        return _counted(spot, subject, states)
+    if subject.equilibrium == "disease_free" or (
+        subject.kind == "compare" and not any(map(derivation.mentions_endemic, claim.comparisons))
+    ):
+        return _sighting([judge_at_state(spot, claim, None)[0]], [])
+    if states:
+        return _sighting([judge_at_state(spot, claim, states[0])[0]], states[:1])
+    found = endemic_states(system, point, is_quick=True)
+    seen = _sighting([judge_at_state(spot, claim, each)[0] for each in found.points], found.points)
+    return Sighting(applies=None) if found.gap and seen.applies is False else seen
+
+
+def _truth(spot: Spot, comparison: Comparison) -> bool | None:
+    expanded = mapped(comparison, lambda side: spot.derivation.expand(side, keep_r0=True))
+    return truth(expanded, spot.for_claims(expanded.names))
+
+
+def _is_equilibrium(spot: Spot, state: State, kind: str) -> bool:
+    system, at = spot.derivation.system, spot.parameters.extended(state)
+    empty = system.model.infected if kind == "disease_free" else ()
+    allowed = {name: {0} if name in empty else {0, 1} if empty else {1} for name in state}
+    balances = (*system.model.equations.values(), *(total - size for total, size in system.conserved))
+    return all(state[name].sign() in allowed[name] for name in state) and not any(at(x).sign() for x in balances)
+
+
+def _sighting(statuses: list[int], states: list[State]) -> Sighting:
+    for status in (FAILS, HOLDS):
+        if status in statuses:
+            return Sighting(True, status == HOLDS, states[statuses.index(status) :][:1])
+    return Sighting(applies=False if set(statuses) <= {NOT_APPLICABLE} else None)
+
+
+def _counted(spot: Spot, subject: Property, states: list[State]) -> Sighting:
+    most, is_complete = int(subject.kind == "unique"), False
+    if len(states) == 2 and not any((size - states[1][name]).sign() for name, size in states[0].items()):
+        states = states[:1]
+    if len(states) <= most and subject.equilibrium == "endemic":
+        found = endemic_states(spot.derivation.system, spot.parameters, is_quick=True)
+        if found.gap is None and len(found.points) < len(states):
+            raise Disagreement.about("an equilibrium was found that a complete search does not find")
+        states, is_complete = max(states, found.points, key=len), found.gap is None
+    if len(states) > most or is_complete:
+        return Sighting(True, (len(states) > most) == (subject.kind == "exists"), states[:2])
+    return Sighting(applies=True)
+
+
+def sample_points(derivation: Derivation, free: Sequence[str], signs: Signs) -> Iterator[dict[str, Fraction]]:
+    """Yield the model's own values, and then a fixed series of short numbers within the names' ranges."""
+    chance, defaults = random.Random(0), derivation.model.values
+    if free and all(name in defaults and defaults[name].is_Rational for name in free):
+        yield {name: Fraction(str(defaults[name])) for name in free}
+    for _ in range(_SAMPLES if free else 1):
+        at = {}
+        for name in free:
+            bounds, size = signs.range_of(name), chance.choice(_SIZES)
+            low, high = (None if end is None else from_fmpq(end) for end in (bounds.lower, bounds.upper))
+            if low is not None and high is not None:
+                at[name] = low + (high - low) * Fraction(chance.randint(1, 20), 20)
+            else:
+                at[name] = high - size if high is not None else (low or 0) + size
+        yield at
