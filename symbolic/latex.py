@@ -10,6 +10,7 @@ from sympy.printing.latex import LatexPrinter
 
 from epiproof.symbolic.names import GREEK
 from epiproof.symbolic.printing import to_decimal_text
+from epiproof.symbolic.text import long_integers
 
 LINE_WIDTH = 70
 """In average characters: a display at 11 points on A4 or letter paper with margins of one inch holds about 85."""
@@ -223,6 +224,7 @@ def _ordered_terms(expression: sp.Expr) -> list[sp.Expr]:
     return sorted(expression.as_ordered_terms(), key=_is_negative)
 
 
+@long_integers()
 def latex(expression: sp.Expr | sp.ImmutableMatrix) -> str:
     """Write an expression on one line."""
     return str(_Printer({"mat_str": "pmatrix", "mat_delim": ""}).doprint(expression))

@@ -1,6 +1,9 @@
 """Input files as bytes and as text, however an editor or a spreadsheet saved them."""
 
 import codecs
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from epiproof.symbolic.errors import InputError
@@ -30,3 +33,14 @@ def decode(data: bytes, *, fallback: str | None = None) -> str:
     if "\0" in text:
         raise InputError("the file holds NUL bytes, as UTF-16 without a byte-order mark does: save it as UTF-8")
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
+
+
+@contextmanager
+def long_integers() -> Iterator[None]:
+    """Lift Python's limit on the digits of an integer as text, for a while. Input has limits of its own."""
+    limit = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        sys.set_int_max_str_digits(limit)
