@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from epiproof.numeric.grid.run import grid
     from epiproof.numeric.simulation import simulate
     from epiproof.numeric.spot import evaluate
-    from epiproof.numeric.switches import switches
+    from epiproof.numeric.switches.run import switches
     from epiproof.paper import Paper
     from epiproof.plots import plot
     from epiproof.proofs.findings import Finding, Verdict, certificate
@@ -63,7 +63,7 @@ _HOMES = {
     "numeric.grid.run": ["grid"],
     "numeric.simulation": ["simulate"],
     "numeric.spot": ["evaluate"],
-    "numeric.switches": ["switches"],
+    "numeric.switches.run": ["switches"],
     "paper": ["Paper"],
     "plots": ["plot"],
     "proofs.findings": ["Finding", "Verdict", "certificate"],

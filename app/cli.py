@@ -228,6 +228,7 @@ def grid(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")] = None,
     infected: Infected = None,
     no_reduction: NoReduction = False,
+    timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit for each step, such as one point.")] = 60,
     as_json: Json = False,
 ) -> None:
     """Decide claims at every point of a grid."""
@@ -250,13 +251,14 @@ def grid(
             scheduler=scheduler,
             jobs=jobs,
             progress=progress,
+            timeout=timeout,
         )
     if as_json:
         counts = {
             key: getattr(found, key)
             for key in ("points", "holds", "fails", "undecided", "not_applicable", "settled_by", "certified", "resumed")
         }
-        terminal.print_json(counts | {"claims": [asdict(each) for each in found.claims]})
+        terminal.print_json(counts | {"claims": [asdict(each) for each in found.claims], "notes": found.notes})
     else:
         terminal.print_grid(found)
     draw(found, plot)
@@ -275,6 +277,7 @@ def switches(
     plot: Plot = None,
     infected: Infected = None,
     no_reduction: NoReduction = False,
+    timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit for each step.")] = 120,
     as_json: Json = False,
 ) -> None:
     """Find where stability is gained or lost."""
@@ -282,12 +285,14 @@ def switches(
 
     check_plot(plot)
     ranges, values = assignments(vary, "--vary", last_wins=False), assignments(set_, "--set")
-    found = epiproof.switches(
-        model_from(model, infected, no_reduction), ranges, values, digits=digits, solve_for=solve_for
-    )
+    loaded = model_from(model, infected, no_reduction)
+    with terminal.progress_bar("switches") as progress:
+        found = epiproof.switches(
+            loaded, ranges, values, digits=digits, solve_for=solve_for, timeout=timeout, progress=progress
+        )
     if as_json:
         lists = {key: [asdict(each) for each in getattr(found, key)] for key in ("switches", "crossings")}
-        terminal.print_json({**lists, "complete": found.complete, "estimated": found.estimated})
+        terminal.print_json({**lists, "complete": found.complete, "estimated": found.estimated, "notes": found.notes})
     else:
         terminal.print_switches(found)
     draw(found, plot)

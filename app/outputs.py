@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from epiproof.numeric.checks import SpotCheck
     from epiproof.numeric.grid.results import Grid
     from epiproof.numeric.simulation import Trajectory
-    from epiproof.numeric.switches import Switches
+    from epiproof.numeric.switches.run import Switches
 
 
 def hand_over(text: str, out: Path | None, force: bool, as_json: bool) -> None:

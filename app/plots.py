@@ -18,7 +18,7 @@ from epiproof.numeric.files import replacing
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, STATUS_NAMES, UNDECIDED
 from epiproof.numeric.grid.results import Cells, Grid
 from epiproof.numeric.simulation import Trajectory
-from epiproof.numeric.switches import Switches
+from epiproof.numeric.switches.run import Switches
 from epiproof.symbolic.errors import InputError, unknown_name
 from epiproof.symbolic.latex import name_in_latex
 

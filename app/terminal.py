@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 if TYPE_CHECKING:
     from epiproof.numeric.checks import SpotCheck
     from epiproof.numeric.grid.results import Grid
-    from epiproof.numeric.switches import Switches
+    from epiproof.numeric.switches.run import Switches
     from epiproof.proofs.findings import Finding
 
 _VERDICT_COLOURS = {"proved": "green", "refuted": "red", "supported": "cyan"}
@@ -166,20 +166,23 @@ def print_grid(grid: "Grid") -> None:
             print(f"  smallest margin {claim.smallest_margin} at {_assigned(claim.smallest_margin_at)}")
         if claim.first_failure:
             print(f"  first failure at {_assigned(claim.first_failure)}")
+    print_notes(grid.notes)
 
 
 def print_switches(found: "Switches") -> None:
     for each in found.crossings:
         if each.kind in ("hopf", "branch"):
-            what = f"Hopf point, frequency {each.frequency}" if each.kind == "hopf" else "branch point"
-            what += f"; roots cross to the {'right' if each.direction > 0 else 'left'}"
+            what = f"Hopf point, frequency {each.frequency or 'unknown'}" if each.kind == "hopf" else "branch point"
+            side = "right" if each.direction > 0 else "left"
+            what += f"; roots cross to the {side}" if each.direction else "; branches of equilibria meet"
         else:
             what = "fold; a pair of equilibria" if each.kind == "fold" else "threshold; an endemic equilibrium"
-            what += " appears" if each.direction > 0 else " vanishes"
-        print(f"{found.parameter} = {each.at}: {what}{f'; becomes {each.becomes}' if each.becomes else ''}")
-    scope = "proved to be all in the range" if found.complete else "found by sampling; there may be more"
+            what += {1: " appears", 0: " vanishes at this value alone", -1: " vanishes"}[each.direction]
+        print(f"{found.parameter} = {_number(each.at)}: {what}{f'; becomes {each.becomes}' if each.becomes else ''}")
+    scope = "proved to be all in the range" if found.complete else "not proved to be all; there may be more"
     print(f"changes of stability: {len(found.switches)}, {scope}")
     print_notes(["the crossings and their digits rest on error estimates, not on enclosures"] * found.estimated)
+    print_notes(found.notes)
 
 
 class ResultRow(NamedTuple):
@@ -212,9 +215,12 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None] | None]:
         yield None
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, TimeElapsedColumn
 
     # A refreshing thread would not be safe to fork beside.
-    with Progress(console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False) as bar:
+    columns = *Progress.get_default_columns(), TimeElapsedColumn()
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
+    ) as bar:
         task = bar.add_task(label, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)
+        yield lambda done, total: bar.update(task, completed=done, total=total or None, refresh=True)

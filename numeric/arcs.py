@@ -7,6 +7,7 @@ import numpy as np
 
 from epiproof.numeric.settings import Settings, admissible_points
 from epiproof.numeric.spot import Spot
+from epiproof.numeric.workers import next_step
 from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.parser import parse
 
@@ -37,6 +38,7 @@ def sample_arcs(derivation: Derivation, settings: Settings, name: str, borders: 
         for position in (
             low * (high / low) ** shares if is_wide(borders[0], borders[-1]) else low + (high - low) * shares
         ):
+            next_step(0, 0)
             for point in admissible_points(derivation, settings, {name: parse(f"{position:.9g}")})[:1]:
                 spot = Spot(derivation, point)
                 for index, state in enumerate(sorted(spot.endemic.points, key=lambda each: float(each[shown]))):

@@ -25,6 +25,18 @@ class NotPolynomial(Exception):
     """The model does not come down to rational functions of one unknown."""
 
 
+def equation_divisors(derivation: Derivation) -> list[sp.Expr]:
+    return [each for rate in derivation.system.model.equations.values() for each in divisors_of(rate)]
+
+
+def disease_free_divisors(derivation: Derivation) -> list[sp.Expr]:
+    """Return what the disease-free state, and the equations there, divide by. One that is always 0 must cancel."""
+    state = derivation.disease_free
+    there = (each.xreplace(by_symbol(state)) for each in equation_divisors(derivation))
+    own = [each for value in state.values() for each in divisors_of(value)]
+    return own + [each for each in there if each != 0 and not each.has(sp.zoo, sp.nan)]
+
+
 class Family:
     """Every ratio returned has the fixed values put in, and the parameter that R0 determines solved for."""
 
@@ -58,9 +70,18 @@ class Family:
         needs = [(self.ratio(each.difference), each.signs) for each in region if each.names <= self._available]
         return needs + ([(self.ratio(sp.Symbol("R0")), NONNEGATIVE), *self.r0_is_defined] if self.solved else [])
 
+    def _nonzero(self, divisors: list[sp.Expr]) -> list[Requirement]:
+        return [(self.ratio(each), NONZERO) for each in divisors if names_in([each]) <= self._available]
+
+    @cached_property
+    def equations_are_defined(self) -> list[Requirement]:
+        """The divisors that hold only parameters. Where one is zero there is no model, and so no claim about it."""
+        return self._nonzero(equation_divisors(self.derivation))
+
     @cached_property
     def disease_free_is_defined(self) -> list[Requirement]:
-        return [(self.ratio(value), NONNEGATIVE) for value in self.derivation.disease_free.values() if value != 0]
+        sizes = [(self.ratio(value), NONNEGATIVE) for value in self.derivation.disease_free.values() if value != 0]
+        return sizes + self._nonzero(disease_free_divisors(self.derivation))
 
     @cached_property
     def r0_is_defined(self) -> list[Requirement]:
@@ -97,9 +118,7 @@ class Family:
     @cached_property
     def is_endemic(self) -> list[Requirement]:
         divisors = [Ratio(value.bottom) for _, value in self.states.steps]
-        divisors += [
-            self._unsolved(each) for rate in self.system.model.equations.values() for each in divisors_of(rate)
-        ]
+        divisors += map(self._unsolved, equation_divisors(self.derivation))
         sizes = [(self.at_endemic(self.ring.variable(name)), POSITIVE) for name in self.system.compartments]
         return sizes + [(self.at_endemic(each), NONZERO) for each in divisors]
 

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from epiproof.numeric.checks import SpotCheck
 from epiproof.numeric.simulation import simulate
 from epiproof.numeric.spot import evaluate
-from epiproof.numeric.switches import switches
+from epiproof.numeric.switches.run import switches
 from epiproof.plots import plot
 from epiproof.proofs.findings import Finding
 from epiproof.symbolic.derivation import derive

@@ -33,7 +33,9 @@ from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.elimination import eliminations
 from epiproof.symbolic.endemic import in_one_unknown
 from epiproof.symbolic.names import by_symbol, names_in
+from epiproof.symbolic.polynomial_signs import PolynomialSigns
 from epiproof.symbolic.rational import (
+    Polynomial,
     Ratio,
     Ring,
     coefficients_in,
@@ -41,6 +43,7 @@ from epiproof.symbolic.rational import (
     divisors_of,
     irreducible_factors,
     is_rational,
+    variables_of,
 )
 from epiproof.symbolic.spectral import defining_equations
 
@@ -204,7 +207,7 @@ def branches(
     needs = [*(each for each in derivation.region if each.names <= available), *conditions]
     needs += [Comparison(sp.Symbol(key), ">" if is_endemic else ">=", zero) for key in system.compartments]
     needs += [Comparison(each, "!=", zero) for rate in system.model.equations.values() for each in divisors_of(rate)]
-    if derivation.has_r0 and any("R0" in each.names for each in conditions):
+    if solved or (derivation.has_r0 and any("R0" in each.names for each in conditions)):
         needs += derivation.next_generation.unchecked
     for state, known in states:
 
@@ -231,7 +234,7 @@ def _solved_from_r0(derivation: Derivation, name: str, fixed: Point) -> dict[sp.
 
 
 def _explicit_states(derivation: Derivation, rates: list[sp.Expr]) -> tuple[list[dict[str, sp.Expr]], list[sp.Expr]]:
-    """Solve by linear steps, and last by the positive root of a binomial or of a quadratic that has at most one.
+    """Solve by linear steps, and last by the positive root of each factor: a binomial, or a quadratic with at most one.
 
     Also returns the factors of the equations that hold no compartment, and yet may vanish.
     """
@@ -250,16 +253,22 @@ def _explicit_states(derivation: Derivation, rates: list[sp.Expr]) -> tuple[list
         form = in_one_unknown(elimination, names)
         if form is None or form.unknown in ring.hidden:
             continue
-        coefficients = coefficients_in(form.polynomial, form.unknown)
-        root = only_positive_root(coefficients, ring, signs)
-        if (
-            len(coefficients) > 1
-            and not any(coefficients[1:-1])
-            and any(0 not in signs.of(coefficients[end]) for end in (0, -1))
-        ):
-            root = ring.expression(Ratio(-coefficients[0], coefficients[-1])) ** sp.Rational(1, len(coefficients) - 1)
-        if root is not None:
-            values = {key: ring.expression(ring.variable(key).substitute_all(form.steps)) for key in names}
-            state = {key: compact(value.xreplace({sp.Symbol(form.unknown): root})) for key, value in values.items()}
-            return [state], degenerate
+        factors = [each for each in irreducible_factors(form.polynomial) if form.unknown in variables_of(each)]
+        is_whole = all(each in factors or 0 not in signs.of(each) for each in irreducible_factors(form.polynomial))
+        for parts in ([form.polynomial], *[factors] * is_whole):
+            roots = [_positive_root(coefficients_in(each, form.unknown), ring, signs) for each in parts]
+            if roots and None not in roots:
+                values = {key: ring.expression(ring.variable(key).substitute_all(form.steps)) for key in names}
+                points = ({sp.Symbol(form.unknown): root} for root in roots)
+                return [
+                    {key: compact(value.xreplace(at)) for key, value in values.items()} for at in points
+                ], degenerate
     raise Incomplete("the equilibrium has no formula in this parameter")
+
+
+def _positive_root(coefficients: list[Polynomial], ring: Ring, signs: PolynomialSigns) -> sp.Expr | None:
+    """Return a formula that gives the positive root wherever there is one."""
+    is_binomial = len(coefficients) > 1 and not any(coefficients[1:-1])
+    if is_binomial and any(0 not in signs.of(coefficients[end]) for end in (0, -1)):
+        return ring.expression(Ratio(-coefficients[0], coefficients[-1])) ** sp.Rational(1, len(coefficients) - 1)
+    return only_positive_root(coefficients, ring, signs)

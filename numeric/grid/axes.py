@@ -100,6 +100,8 @@ class Block:
 
     rows: range
     columns: range
+    skipped: frozenset[int] = frozenset()
+    """The steps of its work, counted from 0, that passed the time limit in an earlier try."""
 
     @property
     def size(self) -> int:

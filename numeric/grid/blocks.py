@@ -1,10 +1,13 @@
 """The work on one block of points: each stage takes only what the one before it could not tell."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
+from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 from flint import arb, ctx, fmpq
@@ -18,6 +21,7 @@ from epiproof.numeric.grid.pointwise import judge_point
 from epiproof.numeric.grid.precise import Balls, Precise
 from epiproof.numeric.reals import bits_for, to_fmpq
 from epiproof.numeric.settings import Settings
+from epiproof.numeric.workers import next_step
 from epiproof.symbolic.claims import Claim
 from epiproof.symbolic.derivation import derive
 from epiproof.symbolic.model import Model
@@ -26,6 +30,7 @@ Indices = NDArray[np.intp]
 _TILE = 16384
 _LINE = 2048
 _GUARD_BITS = 24
+_TINY, _HUGE = 2.0**-1022, 2.0**1022
 _least = np.frompyfunc(arb.min, 2, 1)
 
 
@@ -41,6 +46,8 @@ class Results:
     estimated: Flags | None
     """For a PDE, where a status rests on an error estimate."""
     settled_by: Counter[str] = field(default_factory=Counter)
+    beyond_doubles: dict[tuple[int, int, int], Decimal] = field(default_factory=dict)
+    """The margins too small or too large for a double, of which `low` and `high` keep little more than the sign."""
 
 
 @dataclass
@@ -53,10 +60,7 @@ class Job:
     axes: list[Axis]
     plan: Plan | None
     digits: int | None
-
-    @property
-    def is_pde(self) -> bool:
-        return self.plan is None and derive(self.model).is_pde
+    is_pde: bool
 
     @cached_property
     def _stages(self) -> tuple[Doubles, Precise]:
@@ -71,13 +75,19 @@ class Job:
         results = Results(
             np.full(shape, UNDECIDED, np.uint8), np.full(shape, np.nan), np.full(shape, np.nan), texts, estimated
         )
-        if self.plan is not None and not self.digits:
+        steps = count()
+
+        def begins_step() -> bool:
+            next_step(step := next(steps), 0)
+            return step not in block.skipped
+
+        if self.plan is not None and not self.digits and begins_step():
             self._in_doubles(self.plan, block, results)
         is_open = (results.status == UNDECIDED).any(axis=0)
         results.settled_by["doubles"] = block.size - int(is_open.sum())
         with ctx.workprec(bits_for(self.digits or 40) + _GUARD_BITS):
             for free, rows, columns in self._lines(block, is_open):
-                self._finish_line(block, free, rows, columns, results)
+                self._finish_line(block, free, rows, columns, results, begins_step)
         return results
 
     def _in_doubles(self, plan: Plan, block: Block, results: Results) -> None:
@@ -107,7 +117,15 @@ class Job:
             for start in range(0, len(line), _LINE):
                 yield free, rows[line[start : start + _LINE]], columns[line[start : start + _LINE]]
 
-    def _finish_line(self, block: Block, free: int, rows: Indices, columns: Indices, results: Results) -> None:
+    def _finish_line(
+        self,
+        block: Block,
+        free: int,
+        rows: Indices,
+        columns: Indices,
+        results: Results,
+        begins_step: Callable[[], bool],
+    ) -> None:
         def point(place: int) -> list[Fraction]:
             return [*row_values(self.axes, block.rows[rows[place]]), self.axes[-1].exact(block.columns[columns[place]])]
 
@@ -115,7 +133,7 @@ class Job:
             fixed: dict[str | int, fmpq] = {axis: to_fmpq(value) for axis, value in enumerate(point(0)) if axis != free}
             line, axis = self._stages[1].on_line(fixed, free), self.axes[free]
             for name, stage in (("arb", line.in_balls), ("exact", line.exactly)):
-                if len(rows):
+                if len(rows) and begins_step():
                     along = (
                         columns + block.columns.start
                         if axis is self.axes[-1]
@@ -125,6 +143,9 @@ class Job:
                     results.settled_by[name] += len(rows) - int(is_open.sum())
                     rows, columns = rows[is_open], columns[is_open]
         for place in range(len(rows)):
+            if not begins_step():
+                results.settled_by["unfinished"] += 1
+                continue
             at, here = dict(zip((axis.name for axis in self.axes), point(place), strict=True)), slice(place, place + 1)
             outcomes = judge_point(derive(self.model), self.claims, self.settings, at, self.digits)
             for index, (status, is_certain, ball) in enumerate(outcomes):
@@ -133,7 +154,11 @@ class Job:
                 self._store(results, cell, np.array([ball], dtype=object))
                 if results.estimated is not None:
                     results.estimated[cell] = not is_certain
-                    if ball is not None and ball.is_finite():
+                    if (
+                        ball is not None
+                        and ball.is_finite()
+                        and (index, rows[place], columns[place]) not in results.beyond_doubles
+                    ):
                         results.low[cell], results.high[cell] = float(ball.lower()), float(ball.upper())
             results.settled_by["spot_check" if all(each.is_certain for each in outcomes) else "estimate"] += 1
 
@@ -153,7 +178,19 @@ class Job:
         usable = balls.copy()
         usable[~is_accurate] = None
         middles = np.array([np.nan if ball is None else float(ball) for ball in usable])
+        sizes, kept = np.abs(middles), results.beyond_doubles
+        is_beyond = (sizes < _TINY) | (sizes > _HUGE)
+        middles[is_beyond] = 0
         results.low[place], results.high[place] = (middles + side * np.abs(middles) * 2.0**-51 for side in (-1, 1))
+        for row, column in zip(*place[1:], strict=True) if kept else ():
+            kept.pop((place[0], row, column), None)
+        for index in np.flatnonzero(is_beyond):
+            ball, cell = usable[index], (place[0], int(place[1][index]), int(place[2][index]))
+            if not ball.is_zero():
+                ends = (0, 2 * _TINY) if sizes[index] < 1 else (_HUGE, np.inf)
+                results.low[cell], results.high[cell] = ends if ball > 0 else (-ends[1], -ends[0])
+                with suppress(InvalidOperation):  # Its exponent has more than 18 digits.
+                    kept[cell] = Decimal(ball.str(15, radius=False))
         if results.texts is not None and digits:
             results.texts[place] = ["" if ball is None else ball.str(digits, radius=False) for ball in usable]
         return is_accurate

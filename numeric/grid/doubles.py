@@ -8,7 +8,7 @@ second. Overflow and NaN fail every comparison, and so pass the point on to the 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -162,23 +162,36 @@ class Doubles:
             for factor, power in quantity.powers:
                 side = factors[factor].sign
                 sign = None if sign is None or side is None else sign * side ** abs(power)
-            if sign is None or index in self.margins:
-                value, error = _product(quantity, factors)
-            codes[index] = _codes(value, error) if sign is None else SIGN_BITS[sign]
-            if index in self.margins:
+            is_margin = index in self.margins
+            if sign is None or is_margin:
+                value, error = _product(quantity, factors, is_margin)
+            # A sign is of no use without the margin that goes with it.
+            is_lost = is_margin and not value.ndim and np.isnan(value)
+            codes[index] = _codes(value, error) if sign is None or is_lost else SIGN_BITS[sign]
+            if is_margin:
                 ends = value * (1 - error), value * (1 + error)
                 values[index] = Bounds(*ends) if sign == 1 else Bounds(np.minimum(*ends), np.maximum(*ends))
         return Readings(codes, values)
 
 
-def _product(quantity: Quantity, factors: dict[int, _Reading]) -> tuple[Floats, Any]:
-    """Return the value and its relative error. Multiplication keeps the sign whatever it rounds."""
+def _product(quantity: Quantity, factors: dict[int, _Reading], is_margin: bool) -> tuple[Floats, Any]:
+    """Return the value and its relative error. Multiplication keeps the sign whatever it rounds.
+
+    An underflow or overflow on the way does spoil the size, so then a margin is one NaN for the whole tile.
+    """
     in_range = not quantity.constant or _SMALL < abs(quantity.constant) < _LARGE
     value = np.array(float(quantity.constant) if in_range else np.nan)
     error: Any = np.float64(4 * _ROUNDING)
+    if is_margin and not in_range:
+        return value, error
+    out_of_range: Literal["raise", "ignore"] = "raise" if is_margin else "ignore"
     for index, power in sorted(quantity.powers, key=lambda pair: factors[pair[0]].value.size):
-        raised = reduce(np.multiply, [factors[index].value] * abs(power))
-        value = value * raised if power > 0 else value / raised
+        try:
+            with np.errstate(under=out_of_range, over=out_of_range):
+                raised = reduce(np.multiply, [factors[index].value] * abs(power))
+                value = value * raised if power > 0 else value / raised
+        except FloatingPointError:
+            return np.array(np.nan), error
         error = error + factors[index].relative_error * (1.2 * abs(power))
     return value, error
 

@@ -63,6 +63,9 @@ def _csv_rows(job: Job, block: Block, results: Results) -> str:
             pairs = zip(middle[index, row].tolist(), supported[index, row].tolist(), strict=True)
             floats = (f"{value:.{digits}g}" if np.isfinite(value) else "" for value, digits in pairs)
             cells.append(list(floats if results.texts is None else results.texts[index, row]))
+            for column in range(len(last)) if results.beyond_doubles and results.texts is None else ():
+                if margin := results.beyond_doubles.get((index, row, column)):
+                    cells[-1][column] = f"{margin:e}"
             if results.estimated is not None:
                 cells.append(["estimate" if each else "certain" for each in results.estimated[index, row]])
         lines += [f"{','.join(each)},{FORMAT}\n" for each in zip(*cells, strict=True)]

@@ -146,6 +146,8 @@ class _Compiler:
     def test(self, claim: Claim) -> Test:
         statement, mentions = claim.statement, self.derivation.mentions_endemic
         test = Test("once")
+        if isinstance(statement, Property) or any(map(mentions, claim.comparisons)):
+            test.gate += self.each_of(self.family.equations_are_defined)
         is_about_state = any(map(mentions, claim.comparisons))
         if is_about_state or (isinstance(statement, Property) and statement.equilibrium == "endemic"):
             self.require_endemic()

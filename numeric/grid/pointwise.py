@@ -8,6 +8,7 @@ import sympy as sp
 from flint import arb
 
 from epiproof.numeric.evaluation import Point
+from epiproof.numeric.families import disease_free_divisors, equation_divisors
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome, margin
 from epiproof.numeric.reals import Real, Unclear, Undefined, accurate_ball
 from epiproof.numeric.settings import Settings, admissible_points, truth
@@ -16,6 +17,7 @@ from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.errors import EpiproofError
 from epiproof.symbolic.matrices import stability_conditions
+from epiproof.symbolic.names import names_in
 
 Verdict = tuple[int, arb | None]
 """A status, and the margin if there is one."""
@@ -48,12 +50,28 @@ def _certain(
     spot, outcomes = Spot(derivation, points[0]), list[Verdict]()
     for claim in claims:
         try:
+            _require_defined(spot, claim, settings)
             outcomes.append(_judge(spot, claim))
         except Undefined:
             outcomes.append((NOT_APPLICABLE, None))
         except EpiproofError:
             outcomes.append((UNDECIDED, None))
     return outcomes
+
+
+def _require_defined(spot: Spot, claim: Claim, settings: Settings) -> None:
+    """Raise Undefined where the claim is about equations that divide by zero, or an R0 that is no threshold."""
+    derivation, statement, divisors = spot.derivation, claim.statement, []
+    needs_r0 = derivation.has_r0 and (settings.solved is not None or "R0" in claim.names)
+    if isinstance(statement, Property) or any(map(derivation.mentions_endemic, claim.comparisons)):
+        divisors += equation_divisors(derivation)
+    if needs_r0 or (isinstance(statement, Property) and statement.equilibrium == "disease_free"):
+        divisors += disease_free_divisors(derivation)
+    known = spot.parameters.values.keys()
+    if not all(spot.parameters(each) for each in divisors if names_in([each]) <= known):
+        raise Undefined("division by zero")
+    if needs_r0:
+        _ = spot.R0
 
 
 def _holds(spot: Spot, comparison: Comparison, state: dict[str, Real] | None) -> tuple[bool | None, Point, Comparison]:

@@ -64,6 +64,8 @@ class Grid(Counts):
     cells: Cells | None = field(repr=False)
     resumed: int = 0
     """How many of the points an interrupted run had done."""
+    notes: list[str] = field(default_factory=list)
+    """What a time limit cut short."""
 
     @property
     def certified(self) -> bool:

@@ -1,9 +1,11 @@
 """Running a grid: blocks go to workers in order, and only their summaries are kept."""
 
 import math
+import operator
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from os import PathLike
 from pathlib import Path
@@ -13,14 +15,14 @@ from epiproof.numeric.files import file_kind
 from epiproof.numeric.grid.axes import MAX_POINTS, Axis, Block, read_axis
 from epiproof.numeric.grid.blocks import Job
 from epiproof.numeric.grid.checkpoints import spooling
-from epiproof.numeric.grid.plan import compile_plan
+from epiproof.numeric.grid.plan import Plan, compile_plan
 from epiproof.numeric.grid.results import Grid
 from epiproof.numeric.grid.schedulers import locally, on_cluster
 from epiproof.numeric.grid.tally import Tally, Task
 from epiproof.numeric.reals import bits_for
-from epiproof.numeric.settings import Values, check_admissible, constant_point, settle
-from epiproof.numeric.workers import available_cores
-from epiproof.symbolic.claims import Property
+from epiproof.numeric.settings import Settings, Values, check_admissible, constant_point, settle
+from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, available_cores, limited_map
+from epiproof.symbolic.claims import Claim, Property
 from epiproof.symbolic.derivation import derive
 from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.model import Model
@@ -42,6 +44,7 @@ def grid(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    timeout: float | None = None,
 ) -> Grid:
     """Decide the claims at each point of a grid, with certainty and without the prover.
 
@@ -49,18 +52,30 @@ def grid(
     `digits` makes its margins right to that many digits. An interrupted run with `out` goes on where it stopped.
     Up to a million results are kept in memory too; `cells` pools any number to at most that many per axis, and 0 keeps
     none. `scheduler` is the address of a Dask cluster. `progress` is called with the points done and the total.
+    `timeout` is the seconds for each step, such as compiling the claims or checking one point. With it all work is done
+    in other processes, so Ctrl-C is heard at once.
 
     >>> from epiproof.symbolic.reader import load_model
     >>> found = grid(load_model("kuniya"), "Delta > 0", vary={"R0": "1:3:21"}, values={"k": 0.4, "gamma": 52})
     >>> found.holds, found.not_applicable
     (20, 1)
     """
-    job = _job(model, claims, vary, values, solve_for, digits)
     if (jobs is not None and jobs < 1) or (cells or 0) < 0:
         raise InputError("jobs must be at least 1, and cells at least 0")
     if jobs is not None and scheduler is not None:
         raise InputError("give jobs or a scheduler, but not both: a cluster has its own workers")
-    total = math.prod(axis.count for axis in job.axes)
+    axes = _axes(vary)
+    total, done = math.prod(axis.count for axis in axes), 0
+
+    def show() -> None:
+        if progress:
+            progress(done, total)
+
+    def waiting(*_: int) -> None:
+        if timeout is not None:
+            show()
+
+    job, notes = _job(model, claims, axes, values, solve_for, digits, timeout, waiting)
     if cells is None and total * len(job.claims) <= MOST_KEPT:
         cells = total
     task, tally = Task(job, file_kind(Path(out)) if out is not None else None, bool(cells)), Tally(job, cells or None)
@@ -69,30 +84,41 @@ def grid(
         spool = None if out is None else stack.enter_context(spooling(Path(out), task, tally, size))
         resumed, blocks = tally.points, islice(_blocks(job.axes, total, size), spool.blocks if spool else 0, None)
         workers = min(jobs or available_cores(), max(1, math.ceil((total - resumed) / size)))
-        summaries = locally(task, blocks, workers) if scheduler is None else on_cluster(task, blocks, scheduler)
+        done = resumed
+        summaries = (
+            locally(task, blocks, workers, timeout, show) if scheduler is None else on_cluster(task, blocks, scheduler)
+        )
         for summary in stack.enter_context(closing(summaries)):
             tally.add(summary)
             if spool:
                 spool.append(summary)
-            if progress:
-                progress(tally.points, total)
-    return replace(tally.grid(), resumed=resumed)
+            done = tally.points
+            show()
+    found = tally.grid(timeout, waiting)
+    return replace(found, resumed=resumed, notes=[*notes, *found.notes])
 
 
-def _job(
-    model: Model,
-    texts: tuple[str, ...],
-    vary: Mapping[Any, object],
-    values: Values | None,
-    solve_for: str | None,
-    digits: int | None,
-) -> Job:
+def _axes(vary: Mapping[Any, object]) -> list[Axis]:
     axes = [read_axis(name, spec) for name, spec in vary.items()]
     names = [axis.name for axis in axes]
     if not axes or len(set(names)) < len(names):
         raise InputError("a grid needs one or more different axes, as in --vary gamma=1:50:100")
     if math.prod(axis.count for axis in axes) > MAX_POINTS:
         raise InputError(f"the grid is past the limit of {MAX_POINTS} points")
+    return axes
+
+
+def _job(
+    model: Model,
+    texts: tuple[str, ...],
+    axes: list[Axis],
+    values: Values | None,
+    solve_for: str | None,
+    digits: int | None,
+    timeout: float | None,
+    waiting: Progress,
+) -> tuple[Job, list[str]]:
+    """Return the job, with a note if its plan could not be made in time."""
     if digits is not None:
         bits_for(digits)
     derivation = derive(model)
@@ -102,12 +128,41 @@ def _job(
         is_count = isinstance(subject, Property) and not subject.kind.endswith("stable")
         if is_count and subject not in _COUNTS:
             raise UnsupportedError(f"{claim}: a grid cannot check this statement; use prove")
-    sides = [
-        derivation.expand(side) for claim in claims for each in claim.comparisons for side in (each.left, each.right)
-    ]
-    settings = settle(derivation, values, solve_for, varied=names, also_needed=names_in(sides))
-    check_admissible(derivation, constant_point(settings.fixed))
-    return Job(model, claims, settings, axes, compile_plan(derivation, claims, settings, names), digits)
+    preparation = _Preparation(derivation.model, claims, [axis.name for axis in axes], values, solve_for)
+    steps: list[Callable[[], Any]] = [preparation.read_settings, preparation.plan]
+    outcomes = limited_map(operator.call, steps, timeout, DEFAULT_MEMORY_MB, waiting)
+    if isinstance(settings := next(outcomes), Exceeded):
+        raise UnsupportedError(f"the formulas that the claims need were not derived, as {settings.reason}")
+    (plan,) = outcomes
+    if isinstance(plan, Exceeded):
+        note = f"each point was checked by itself, which is slow: compiling the claims stopped, as {plan.reason}"
+        return Job(model, claims, settings, axes, None, digits, derivation.is_pde), [note]
+    return Job(model, claims, settings, axes, plan, digits, derivation.is_pde), []
+
+
+@dataclass
+class _Preparation:
+    """The steps before the first point, each of which can take long."""
+
+    model: Model
+    claims: list[Claim]
+    varied: list[str]
+    values: Values | None
+    solve_for: str | None
+
+    @cached_property
+    def _settings(self) -> Settings:
+        derivation, comparisons = derive(self.model), [each for claim in self.claims for each in claim.comparisons]
+        sides = [derivation.expand(side) for each in comparisons for side in (each.left, each.right)]
+        settings = settle(derivation, self.values, self.solve_for, varied=self.varied, also_needed=names_in(sides))
+        check_admissible(derivation, constant_point(settings.fixed))
+        return settings
+
+    def read_settings(self) -> Settings:
+        return self._settings
+
+    def plan(self) -> Plan | None:
+        return compile_plan(derive(self.model), self.claims, self._settings, self.varied)
 
 
 def _blocks(axes: list[Axis], total: int, size: int) -> Iterator[Block]:

@@ -3,24 +3,41 @@
 import pickle
 import threading
 from collections import deque
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import CancelledError
+from dataclasses import replace
 from functools import cache, lru_cache
 from importlib.metadata import version
 from typing import Any
 
 from epiproof.numeric.grid.axes import Block
 from epiproof.numeric.grid.tally import Summary, Task
-from epiproof.numeric.workers import parallel_map
-from epiproof.symbolic.errors import InputError
+from epiproof.numeric.workers import Pace, parallel_map
+from epiproof.symbolic.errors import InputError, UnsupportedError
 
 CONNECTION_SECONDS = 10
 FIRST_WORKER_SECONDS = 600
+MOST_SLOW_STEPS = 3
 Summaries = Generator[Summary, None, None]
 
 
-def locally(task: Task, blocks: Iterator[Block], jobs: int) -> Summaries:
-    yield from map(task, blocks) if jobs == 1 else parallel_map(task, blocks, jobs)
+def locally(
+    task: Task, blocks: Iterator[Block], jobs: int, timeout: float | None, waiting: Callable[[], None]
+) -> Summaries:
+    """Only a worker can be held to a time limit. A block is run again without a step that passes it."""
+
+    def retry(block: Block, step: int) -> Block:
+        if len(block.skipped) + 1 >= MOST_SLOW_STEPS or step in block.skipped:
+            raise UnsupportedError(
+                f"the grid stopped, as {MOST_SLOW_STEPS} steps in one block of points each reached the time limit of "
+                f"{timeout:g} s; raise --timeout, or see how long eval takes at one point"
+            )
+        return replace(block, skipped=block.skipped | {step})
+
+    if timeout is None:
+        yield from map(task, blocks) if jobs == 1 else parallel_map(task, blocks, jobs)
+    else:
+        yield from parallel_map(task, blocks, jobs, Pace(timeout, retry, waiting))
 
 
 _ONE_AT_A_TIME = threading.Lock()

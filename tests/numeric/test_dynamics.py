@@ -81,7 +81,7 @@ def test_a_fold_and_a_window_too_narrow_to_sample():
 
 
 def test_a_model_that_is_not_rational_is_sampled_and_says_so():
-    model = ep.Model({"x": "(log(p) - 1)*(x - 1) - (y - 1)", "y": "4*(x - 1)"}, infected=[])
+    model = ep.Model({"x": "(log(p) - 1)*(x - 1) - log(y)", "y": "4*(x - 1)"}, infected=[])
     found = ep.switches(model, {"p": "1:5"}, digits=10)
     assert ([(each.at, float(each.frequency)) for each in found.switches], found.complete) == (
         [("2.718281828", 2)],

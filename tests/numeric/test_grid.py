@@ -80,7 +80,7 @@ CASES = [
 @pytest.mark.parametrize("digits", [None, 30])
 def test_every_point_agrees_with_a_spot_check(name, claims, vary, values, digits):
     model = ep.load_model(name)
-    job = run._job(model, tuple(claims), vary, values, None, digits)
+    job, _ = run._job(model, tuple(claims), run._axes(vary), values, None, digits, None, print)
     assert job.plan is not None
     cells = ep.grid(model, *claims, vary=vary, values=values, cells=100, digits=digits).cells
     assert len(set(cells.status.ravel())) > 1
@@ -97,7 +97,8 @@ def test_double_bounds_contain_the_exact_value_despite_cancellation():
     for _ in range(15):
         power, shift = chance.randint(2, 9), chance.choice(["0", "1e-13", "-1e-9"])
         left = f"{ep.parse(f'(p - q - 1/3)^{power}').expand()} + {shift}"
-        job = run._job(model, (f"{left} > 0",), {"p": "1/3:4/3:10", "q": "-1/9:8/9:10"}, {}, None, None)
+        axes = run._axes({"p": "1/3:4/3:10", "q": "-1/9:8/9:10"})
+        job, _ = run._job(model, (f"{left} > 0",), axes, {}, None, None, None, print)
         results = job.run(Block(range(10), range(10)))
         for i, j in itertools.product(range(10), repeat=2):
             exact = (job.axes[0].exact(i) - job.axes[1].exact(j) - Fraction(1, 3)) ** power + Fraction(shift)
@@ -175,3 +176,52 @@ def test_a_failed_run_leaves_the_earlier_file_whole(tmp_path):
 def test_bad_axes(vary, message):
     with pytest.raises(ep.InputError, match=message):
         ep.grid(KUNIYA, vary=vary, values={"k": 1, "gamma": 1})
+
+
+def statuses(model, claims, vary, values=None):
+    found = ep.grid(model, *claims, vary=vary, values=values, jobs=1)
+    return ["".join("-H?F"[code] for code in row.ravel()) for row in found.cells.status]
+
+
+@pytest.fixture(params=["planned", "point by point"])
+def either_way(request, monkeypatch):
+    if request.param != "planned":
+        monkeypatch.setattr(run, "compile_plan", lambda *_: None)
+
+
+@pytest.mark.usefixtures("either_way")
+def test_a_point_at_which_the_equations_or_the_claim_divide_by_zero_is_outside_the_claim():
+    model = ep.Model({"I": "2*I*(1 - I) - I*(p - 1)^2/(p^2 - 2*p + 1)"}, infected=["I"], let={"x": "(p^2 - 1)/(p - 1)"})
+    claims = ["unstable(disease_free)", "exists(endemic)", "unique(endemic)", "R0 > 1", "x > 0", "p > 0 if x > 0"]
+    assert statuses(model, [*claims, "p > 0"], {"p": "1/2:3/2:3"}) == ["H-H"] * 6 + ["HHH"]
+
+
+@pytest.mark.usefixtures("either_way")
+def test_there_is_no_r0_where_the_conditions_on_f_and_v_fail():
+    equations = {"S": "1 - S - b*S*I", "I": "b*S*I - (p - 1)*I"}
+    model = ep.Model(equations, infected=["I"], new_infections={"I": "b*S*I"}, assume=["b > -10"])
+    assert statuses(model, ["R0 < 3"], {"p": "1/2:3/2:3"}, {"b": 1}) == ["--H"]
+    assert statuses(model, ["R0 < 3"], {"b": "-1:1:3"}, {"p": 2}) == ["-HH"]
+    assert statuses(model, ["b < 10"], {"p": "1/2:3/2:3"}, {"R0": 2}) == ["--H"]
+
+
+@pytest.mark.parametrize(
+    ("claim", "axis", "q", "margins"),
+    [
+        ("p*q > 0", "3:1:3", "1e-400", ["3e-400", "2e-400", "1e-400"]),
+        ("p*q < 0", "1:3:3", "1e-400", ["-1e-400", "-2e-400", "-3e-400"]),
+        ("p*q > 0", "3:1:3", "1e400", ["3e400", "2e400", "1e400"]),
+        ("p^40 > 0", "4e-10:1e-10:2", "1", [f"{4**40}e-400", "1e-400"]),
+        ("p^4*(p + q)^9 > 0", "2e-90:1e-90:2", "1e20", ["16e-180", "1e-180"]),
+    ],
+)
+def test_a_margin_beyond_doubles_keeps_its_sign_its_digits_and_its_rank(tmp_path, claim, axis, q, margins):
+    model, options = ep.Model({"I": "I*(2 - I) - p*q*I"}, infected=["I"]), {"vary": {"p": axis}, "values": {"q": q}}
+    exact = [Fraction(each) for each in margins]
+    [counts] = ep.grid(model, claim, **options, out=tmp_path / "g.csv").claims
+    written = [Fraction(line.split(",")[2]) for line in (tmp_path / "g.csv").read_text().splitlines()[1:]]
+    for found, right in zip([*written, Fraction(counts.smallest_margin)], [*exact, exact[-1]], strict=True):
+        assert abs(found / right - 1) < 1e-10
+    ep.grid(model, claim, **options, out=tmp_path / "g.npz")
+    with np.load(tmp_path / "g.npz") as saved:
+        assert list(np.sign(saved["margin"].ravel())) == [1 if each > 0 else -1 for each in exact]

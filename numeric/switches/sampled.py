@@ -1,0 +1,131 @@
+"""Any ODE or delay model: spot checks along the range, and bisection wherever two neighbours differ."""
+
+from contextlib import suppress
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+from flint import fmpq
+
+from epiproof.numeric.changes import Crossing, Side, change_between
+from epiproof.numeric.checks import Number
+from epiproof.numeric.delay.spectrum import DelaySpectrum
+from epiproof.numeric.reals import Unclear, Undefined, rational, to_fmpq
+from epiproof.numeric.spot import Linearisation
+from epiproof.numeric.switches.sweep import Found, Sweep
+from epiproof.numeric.workers import next_step
+
+_SAMPLES = 200
+_MOST_CHANGES_IN_A_GAP = 8
+
+
+class _Survey(NamedTuple):
+    value: fmpq
+    sides: list[Side] | None
+    """None where the value is not admissible."""
+    spectra: list[Linearisation | DelaySpectrum]
+    has_all: bool
+
+
+def by_sampling(sweep: Sweep) -> Found:
+    # The odd offset keeps samples off the round numbers at which changes tend to lie exactly.
+    even = [(fmpq(index) + fmpq(1, 7)) / _SAMPLES for index in range(_SAMPLES)]
+    shares = sorted({*even, *(share**4 for share in even[::4]), 1 - even[0] ** 4})
+    found, surveys = Found(is_complete=False), list[_Survey]()
+    for index, share in enumerate(shares):
+        next_step(index, len(shares))
+        surveys += filter(None, [_survey(sweep, sweep.start + (sweep.stop - sweep.start) * share)])
+    if len(surveys) < len(shares):
+        found.notes.append(f"stability could not be told at {len(shares) - len(surveys)} of {len(shares)} samples")
+    elif all(each.sides is None for each in surveys):
+        found.notes.append("no sample in the range is admissible")
+    for low, last in pairwise(surveys):
+        for _ in range(_MOST_CHANGES_IN_A_GAP):
+            if low.sides != last.sides:
+                before, low = _bisected(sweep, low, last, len(shares))
+                _name(sweep, before, low, found)
+    return found
+
+
+def _survey(sweep: Sweep, value: fmpq) -> _Survey | None:
+    """Return None where no enclosure tells the number of unstable roots, as very near a crossing."""
+    with suppress(Unclear, Undefined):
+        if (spot := sweep.spot(value)) is None:
+            return _Survey(value, None, [], True)
+        states = sorted(spot.endemic.points, key=lambda state: [float(state[name]) for name in sorted(state)])
+        spectra = [spot.linearised(spot.parameters.extended(state)) for state in states]
+        counts = [count for each in spectra if (count := each.unstable_roots) is not None]
+        if len(counts) == len(spectra):
+            sides = [Side(count, each.stable is True) for count, each in zip(counts, spectra, strict=True)]
+            return _Survey(value, sides, spectra, spot.endemic.gap is None)
+    return None
+
+
+def _bisected(sweep: Sweep, low: _Survey, high: _Survey, total: int) -> tuple[_Survey, _Survey]:
+    """Close in on the first change, for as long as the digits need it and the counts are certain."""
+    for _ in range(4 * sweep.digits + 60):
+        width = high.value - low.value
+        if width * 10 ** (sweep.digits + 6) < abs(low.value):
+            break
+        next_step(total, total)
+        tries = (_survey(sweep, low.value + width * share) for share in (fmpq(1, 2), fmpq(1, 4), fmpq(3, 4)))
+        if (middle := next(filter(None, tries), None)) is None:
+            break
+        low, high = (middle, high) if middle.sides == low.sides else (low, middle)
+    return low, high
+
+
+def _shared_digits(low: fmpq, high: fmpq, digits: int) -> Number:
+    """Return what every number in the interval rounds to, with as many of the digits as that allows."""
+    if low * high <= 0:
+        return None
+    if (high - low) * 10 ** (digits + 5) < abs(low):  # On a rounding tie either neighbour is right.
+        return rational((low + high) / 2).decimal(digits)
+    texts = ({rational(end).decimal(count) for end in (low, high)} for count in range(digits, 0, -1))
+    return next((each.pop() for each in texts if len(each) == 1), None)
+
+
+def _name(sweep: Sweep, low: _Survey, high: _Survey, found: Found) -> None:
+    at = _shared_digits(low.value, high.value, sweep.digits)
+    if low.sides is None or high.sides is None:
+        found.notes.append(sweep.cut(at, (high if high.sides is None else low).value, high.sides is None))
+        return
+    if (change := change_between(low.sides, high.sides)) is None:
+        return
+    if at is None and low.value * high.value <= 0 and _is_marginal_at_zero(sweep):
+        at = "0"
+    elif at is None:
+        ends = " and ".join(str(rational(each.value).decimal(3)) for each in (low, high))
+        found.notes.append(f"a crossing with no known digit lies between about {ends}")
+    if len(low.sides) != len(high.sides) and not min(low, high, key=lambda each: len(each.spectra)).has_all:
+        found.notes.append(f"beside {sweep.place(at)} an equilibrium may have been missed, and not have vanished")
+    frequency = _frequency(low, high, sweep.digits) if change[0] == "hopf" else "0"
+    kind = "branch" if frequency == "0" and change[0] == "hopf" else change[0]
+    found.crossings.append(Crossing(at, kind, frequency, *change[1:], {}))
+
+
+def _frequency(low: _Survey, high: _Survey, digits: int) -> Number:
+    """Return the digits that the root nearest the axis has on both sides."""
+    index = next(i for i, (old, new) in enumerate(zip(low.sides or (), high.sides or (), strict=True)) if old != new)
+    ends = []
+    for side in (low, high):
+        root = min(side.spectra[index].roots or [], key=lambda each: abs(float(each.re)), default=None)
+        if root is None or (text := root.im.map(abs).decimal(digits + 8)) is None:
+            return None
+        ends.append(to_fmpq(Fraction(text)))
+    return _shared_digits(min(ends), max(ends), digits) if any(ends) else "0"
+
+
+def _is_marginal_at_zero(sweep: Sweep) -> bool:
+    """No enclosure shows that a crossing is at exactly 0, but a rational equilibrium with a root on the axis does."""
+    with suppress(Unclear, Undefined):
+        if (spot := sweep.spot(fmpq(0))) is None:
+            return False
+        for state in spot.endemic.points:
+            guess = {name: Fraction(size.decimal(30) or 0).limit_denominator(10**9) for name, size in state.items()}
+            point = spot.parameters.extended({name: rational(to_fmpq(size)) for name, size in guess.items()})
+            if not any(map(point, spot.derivation.system.equilibrium_equations)):
+                spectrum = spot.linearised(point)
+                if isinstance(spectrum, Linearisation) and 0 in spectrum.sides:
+                    return True
+    return False

@@ -1,0 +1,83 @@
+"""The range that is swept, and what one way of sweeping it finds."""
+
+from dataclasses import dataclass, field, replace
+
+import sympy as sp
+from flint import fmpq
+
+from epiproof.numeric.arcs import Arc
+from epiproof.numeric.changes import Crossing
+from epiproof.numeric.checks import Number
+from epiproof.numeric.reals import Undefined, rational, to_fmpq
+from epiproof.numeric.settings import Settings, admissible_points, constant_point, violated
+from epiproof.numeric.spot import Spot
+from epiproof.symbolic.derivation import Derivation, derive
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.names import by_symbol
+from epiproof.symbolic.rational import to_rational
+
+
+@dataclass
+class Found:
+    is_complete: bool
+    crossings: list[Crossing] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    arcs: list[Arc] | None = None
+    """The branches, if they were sampled on the way."""
+
+    def doubt(self, why: str) -> None:
+        self.is_complete = False
+        self.notes.append(why)
+
+
+@dataclass(frozen=True)
+class Sweep:
+    model: Model
+    settings: Settings
+    name: str
+    start: fmpq
+    stop: fmpq
+    digits: int
+
+    @property
+    def derivation(self) -> Derivation:
+        return derive(self.model)
+
+    def place(self, at: Number) -> str:
+        return f"{self.name} = {at}" if at is not None else f"a {self.name} too close to 0 to tell"
+
+    def spot(self, value: fmpq) -> Spot | None:
+        """Return the model at this value, or None if that is not admissible."""
+        for point in admissible_points(self.derivation, self.settings, {self.name: to_rational(value)})[:1]:
+            spot = Spot(self.derivation, point)
+            try:
+                # A value of R0 means nothing where the conditions on F and V fail.
+                return spot if self.settings.solved is None or spot.R0 is not None else None
+            except Undefined:
+                return None
+        return None
+
+    def cut(self, at: Number, outside: fmpq, is_above: bool) -> str:
+        """Say why the admissible values end at a place, given a value just beyond it."""
+        point = constant_point(self.settings.fixed).extended({self.name: rational(outside)})
+        reasons = [f"the assumption {each} fails" for each in violated(self.derivation, point)]
+        reason = reasons[0] if reasons else f"no admissible {self.settings.solved} gives the R0 that is asked for"
+        return _cut(self.place(at), is_above, reason)
+
+    def within_bounds(self) -> tuple["Sweep", list[str]]:
+        """Narrow the range to the assumptions that bound the parameter by a rational number."""
+        sweep, notes, symbol = self, {}, sp.Symbol(self.name)
+        for each in self.derivation.region:
+            difference = each.difference.xreplace(by_symbol(self.settings.fixed))
+            slope, constant = difference.diff(symbol), difference.xreplace({symbol: sp.S.Zero})
+            is_linear = difference.is_polynomial(symbol) and slope.is_Rational and constant.is_Rational
+            if is_linear and slope and each.relation not in ("==", "!="):
+                bound, is_upper = to_fmpq(-constant / slope), bool(slope > 0) == (-1 in each.signs)
+                if bound < sweep.stop if is_upper else bound > sweep.start:
+                    sweep = replace(sweep, stop=bound) if is_upper else replace(sweep, start=bound)
+                    notes[is_upper] = _cut(f"{self.name} = {bound}", is_upper, f"the assumption {each} fails")
+        return sweep, [notes[key] for key in sorted(notes)]
+
+
+def _cut(place: str, is_above: bool, reason: str) -> str:
+    return f"the range is cut at {place}: {'above' if is_above else 'below'} it, {reason}"
