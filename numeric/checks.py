@@ -12,7 +12,7 @@ class Profiles:
     """Functions of age at evenly spaced ages, to the digits that two meshes agree on."""
 
     ages: list[str]
-    values: dict[str, list[str]]
+    values: dict[str, list[Number]]
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ import sympy as sp
 
 from epiproof.numeric.age import conditions
 from epiproof.numeric.age.claims import Judge
+from epiproof.numeric.age.setting import UndefinedHere
 from epiproof.numeric.age.spot import ROUGH_DIGITS, AgeSpot, quietly, spot_at
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome
 from epiproof.numeric.settings import Settings, constant_point, truth, violated
@@ -22,9 +23,10 @@ from epiproof.proofs.identities import prove_identity
 from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.derivation import AgeDerivation
 from epiproof.symbolic.age.hypotheses import Citation, Theorems
+from epiproof.symbolic.age.positivity import NotPositive
 from epiproof.symbolic.claims import Claim, Comparison, Property, SignSet
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.errors import Disagreement, UnsupportedError
 from epiproof.symbolic.names import by_symbol
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.signs import ANY, NEGATIVE, NONPOSITIVE, POSITIVE, Signs
@@ -50,6 +52,10 @@ def _by_theorem(theorems: Theorems, statement: Property, excess: SignSet) -> tup
         return None, absent
     # An endemic state exists only above the threshold, so stability there is all of the claim.
     return statement.kind == "stable", theorems.stable if statement.kind == "stable" or is_above else None
+
+
+def _place(spot: AgeSpot) -> str:
+    return ", ".join(f"{name} = {to_text(value)}" for name, value in sorted(spot.values.items())) or "these values"
 
 
 class AgeDecision:
@@ -105,12 +111,32 @@ class AgeDecision:
             if found is not None and found.verdict is Verdict.VACUOUS:
                 return found
             if found is not None and self.free:
-                if any(Judge(spot).gate(self.claim).status == HOLDS for spot in islice(self._spots(), 3 * SAMPLES)):
-                    return found
-                raise UnsupportedError(
-                    "it holds wherever it applies, but no such point was found; check its conditions"
-                )
+                return self._with_example(found)
             return self._at_points(found)
+
+    def _with_example(self, found: Finding) -> Finding:
+        """Return the finding once it has been seen to hold at a point where it applies."""
+        for spot in islice(self._spots(), 3 * SAMPLES):
+            try:
+                if Judge(spot).gate(self._claim_at(spot)).status != HOLDS:
+                    continue
+            except Disagreement:
+                raise
+            except UnsupportedError:
+                continue
+            self._compare(spot, HOLDS)
+            return found
+        raise UnsupportedError("it holds wherever it applies, but no such point was found; check its conditions")
+
+    def _claim_at(self, spot: AgeSpot) -> Claim:
+        pinned = [each for each in self.pins if each.names == {"R0"} and not spot.solved]
+        return replace(self.claim, conditions=(*self.claim.conditions, *pinned))
+
+    def _compare(self, spot: AgeSpot, status: int) -> None:
+        """Raise Disagreement if a spot check, which uses no theorem, finds the opposite of a verdict."""
+        if {status, Judge(spot).by_estimates(self.claim).status} == {HOLDS, FAILS}:
+            said, seen = ("holds", "fails") if status == HOLDS else ("fails", "holds")
+            raise Disagreement.about(f"the prover says that it {said}, but in a spot check at {_place(spot)} it {seen}")
 
     def _for_all_values(self) -> Finding | None:
         statement = self.claim.statement
@@ -132,10 +158,12 @@ class AgeDecision:
             return None
         with suppress(UnsupportedError):
             known = {_R0: self.derivation.R0} if "R0" in statement.names else {}
-            sides = (
+            sides = [
                 self.derivation.expand(each).xreplace(known).xreplace(by_symbol(self.values))
                 for each in (statement.left, statement.right)
-            )
+            ]
+            if any(each.has(sp.zoo, sp.nan, sp.I) for each in sides):
+                return None
             found = prove_identity(*sides)
             if found.verdict is Verdict.PROVED and not self.derivation.model.signed_parameters:
                 return replace(
@@ -178,20 +206,32 @@ class AgeDecision:
                 others = {name: value for name, value in values.items() if name != lever}
                 if not self._meets(others):
                     continue
-                spot = spot_at(derivation, Settings(others | {"R0": target}, lever), {}, ROUGH_DIGITS)
+                spot = self._spot(Settings(others | {"R0": target}, lever))
                 if spot is not None and "R0" in self.fixed and self._meets(spot.values):
                     yield spot
                 if spot is None or "R0" in self.fixed:
                     continue
                 values[lever] = sp.Rational(Fraction(f"{float(spot.values[lever]):.3g}"))
-            if not self._meets(values):
+            if not self._meets(values) or (spot := self._spot(Settings(values, None))) is None:
                 continue
-            yield (spot := AgeSpot(derivation, values))
+            yield spot
             if lever is None and self._excess != ANY:
                 # No parameter scales R0, so the draws drift towards the values of R0 that the claim is about.
                 with suppress(UnsupportedError):
                     if (gap := min(abs(math.log((spot.excess + 1 + 1e-300) / each)) for each in targets)) < nearest:
                         nearest, centre = gap, centre | values
+
+    def _spot(self, settings: Settings) -> AgeSpot | None:
+        """A drawn point at which the model or R0 is undefined is outside the claim. A pinned one is an error."""
+        try:
+            spot = spot_at(self.derivation, settings, {}, ROUGH_DIGITS)
+            if spot is not None:
+                spot.check_defined()
+        except (UndefinedHere, NotPositive):
+            if self.free:
+                return None
+            raise
+        return spot
 
     def _meets(self, values: dict[str, sp.Expr]) -> bool:
         point = constant_point(values)
@@ -201,9 +241,7 @@ class AgeDecision:
 
     def _at_point(self, spot: AgeSpot, known: Finding | None) -> tuple[Outcome, Citation | None]:
         """Try a theorem with R0 enclosed, before any estimate."""
-        judge, statement = Judge(spot), self.claim.statement
-        pinned = [each for each in self.pins if each.names == {"R0"} and not spot.solved]
-        claim = replace(self.claim, conditions=(*self.claim.conditions, *pinned))
+        judge, statement, claim = Judge(spot), self.claim.statement, self._claim_at(spot)
         if (gate := judge.gate(claim)).status != HOLDS or known is not None:
             return gate, None
         is_plain = not any(map(self.derivation.mentions_endemic, claim.conditions))
@@ -228,17 +266,18 @@ class AgeDecision:
         for spot in islice(self._spots(), 3 * SAMPLES):
             try:
                 outcome, cited = self._at_point(spot, known)
-            except UnsupportedError:
-                if not self.free:
+            except UnsupportedError as error:
+                if not self.free or isinstance(error, Disagreement):
                     raise
                 continue
             shown = {name: to_text(value) for name, value in sorted(spot.values.items())}
             if outcome.status == FAILS and outcome.is_certain:
-                r0 = spot.r0(12).text(12) if self.derivation.has_r0 else None
+                self._compare(spot, FAILS)
+                r0 = self._witness_r0(spot)
                 why = (
                     f"it fails at an exact point, by {cited}"
                     if cited
-                    else "it fails at an exact point, where R0 is enclosed"
+                    else "it fails at an exact point" + ", where R0 is enclosed" * ("R0" in self.claim.names)
                 )
                 return self._finding(
                     Verdict.REFUTED,
@@ -249,11 +288,13 @@ class AgeDecision:
                     witness=Witness(shown, [], r0),
                 )
             if not self.free and outcome.is_certain and outcome.status != UNDECIDED:
+                if outcome.status == HOLDS:
+                    self._compare(spot, HOLDS)
                 return self._certain(outcome, cited, known)
             held += outcome.status == HOLDS
-            doubts += [", ".join(f"{name} = {text}" for name, text in shown.items()) or "these values"] * (
-                outcome.status == FAILS
-            )
+            doubts += [_place(spot)] * (outcome.status == FAILS)
+            if known is not None and outcome.status == HOLDS:
+                self._compare(spot, HOLDS)
             if held >= SAMPLES:
                 break
         if doubts:
@@ -269,11 +310,17 @@ class AgeDecision:
             f"it holds at {where}; no theorem whose hypotheses were verified covers it all",
         )
 
+    def _witness_r0(self, spot: AgeSpot) -> str | None:
+        with suppress(NotPositive):
+            return spot.r0(12).text(12) if self.derivation.has_r0 else None
+        return None
+
     def _certain(self, outcome: Outcome, cited: Citation | None, known: Finding | None) -> Finding:
         verdict = Verdict.PROVED if outcome.status == HOLDS else Verdict.VACUOUS
         if known is not None and verdict is Verdict.PROVED:
             return known
         if cited is not None:
             return self._cited(verdict, cited, _TRUSTED)
-        why = "by an enclosure at this point" if verdict is Verdict.PROVED else "its conditions fail at this point"
+        outside = "its conditions fail at this point, or it is undefined there"
+        why = "by an enclosure at this point" if verdict is Verdict.PROVED else outside
         return self._finding(verdict, "enclosure", why, _TRUSTED)

@@ -13,6 +13,7 @@ from flint import acb, arb, ctx
 from epiproof.numeric.age.arithmetic import DOUBLES, Arithmetic, Array, doubles, gauss_rule, to_ball
 from epiproof.numeric.age.layout import Layout, TooLarge
 from epiproof.numeric.age.mesh import Mesh, middles
+from epiproof.numeric.age.resolution import resolved
 from epiproof.numeric.age.solution import Diverged, Solution, carried, sharpened
 from epiproof.symbolic.age.problems import THETA
 from epiproof.symbolic.errors import UnsupportedError
@@ -132,8 +133,8 @@ def refined(state: Solution, goal: Goal, watched: Watched | None = None) -> Mesh
     finer = mesh.with_edges(middles(mesh.edges)[halved], middles(mesh.coarse)[coarse])
     is_short = not shares or matters[np.searchsorted(mesh.floats, mesh.floats[-1] / 2)] > goal.negligible
     if layout.setting.last_age is None and is_short and mesh.edges[-1] < (_OLDEST if shares else 2**12):
-        return finer.extended()
-    return finer
+        finer = finer.extended()
+    return resolved(layout.setting, finer, mesh.floats[np.count_nonzero(matters > goal.negligible)])
 
 
 def adapted(

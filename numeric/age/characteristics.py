@@ -5,15 +5,17 @@ explicit: the step must be small beside the fastest rate.
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 from sympy.core.function import AppliedUndef
 
+from epiproof.numeric.age.features import cuts_for, jumps_of, parts_of
 from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.names import AGE, TIME, names_in
 from epiproof.symbolic.printing import to_text
@@ -21,6 +23,7 @@ from epiproof.symbolic.printing import to_text
 Floats = NDArray[np.float64]
 Table = dict[str, sp.Expr]
 MAX_CELL_STEPS = 10**10
+_NODES = 8
 
 
 def compiled(names: Sequence[str], expressions: Sequence[sp.Expr]) -> Callable[..., list[Any]]:
@@ -29,6 +32,34 @@ def compiled(names: Sequence[str], expressions: Sequence[sp.Expr]) -> Callable[.
     symbols = [sp.Symbol(name) for name in names]
     function: Callable[..., list[Any]] = sp.lambdify(symbols, list(expressions), "numpy", cse=True, dummify=True)
     return function
+
+
+def exactly(expression: sp.Expr) -> sp.Expr:
+    """Return it with fractions for its floats, so that it can be enclosed."""
+    return expression.xreplace({each: sp.Rational(repr(float(each))) for each in expression.atoms(sp.Float)})
+
+
+def _check_step(expressions: Iterable[sp.Expr], variable: sp.Symbol, end: float, step: float) -> None:
+    """Refuse a step that could pass over a feature, for then half of it might too, and the two runs would agree."""
+    moved = [each.xreplace({AGE: sp.Dummy(), variable: AGE} if variable != AGE else {}) for each in expressions]
+    edges, jumps = tuple(Fraction(end) * k / 8 for k in range(9)), set[float]()
+
+    def refuse(near: float, width: float) -> NoReturn:
+        raise UnsupportedError(
+            f"a step of {step:.3g} could pass over what the model does near {variable} = {near:.4g}: "
+            f"use an age step below {width:.2g}, or leave out --age-step"
+        )
+
+    for part in parts_of(map(exactly, moved), {}):
+        if part.kind == "switch":
+            jumps.update(map(float, jumps_of(part, edges)))
+        elif cuts := cuts_for(part, edges, _NODES):
+            width, near = min((high - low, low) for low, high in pairwise(sorted({*edges, *cuts})))
+            if width < _NODES * step / 2:
+                refuse(float(near), float(2 * width / _NODES))
+    for low, high in pairwise(sorted(jumps)):
+        if 1e-9 * end < high - low < step:
+            refuse(low, high - low)
 
 
 class _OnAges:
@@ -78,6 +109,9 @@ def march(
         raise InputError(f"the age step is so small that the run is past the limit of {MAX_CELL_STEPS} cell updates")
     ages, names = np.linspace(0, last_age, cells + 1), list(equations)
     step, times = ages[1], ages[1] * np.arange(math.ceil(end / ages[1] - 1e-9) + 1)
+    given = [each for table in (equations, boundary, initial, observed) for each in table.values()]
+    _check_step(given, AGE, last_age, step)
+    _check_step([each for each in given if each.has(TIME)], TIME, end, step)
     rates, births, start = (
         _OnAges([table[name] for name in names], names, ages) for table in (equations, boundary, initial)
     )

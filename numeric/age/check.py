@@ -18,7 +18,7 @@ from epiproof.numeric.settings import Values, check_admissible, constant_point, 
 from epiproof.symbolic.age.hypotheses import Theorems
 from epiproof.symbolic.age.problems import THETA
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.errors import Disagreement, InputError, UnsupportedError
 
 _AGES = 101
 _MOST_ROOTS = 6
@@ -65,6 +65,8 @@ class _Check:
         found, _ = SpotCheck(parameters, None, None, None, [], False, self.notes, estimates=self.estimates), spot.rest
         try:
             found = self._threshold(found, only) if system.infected else found
+        except Disagreement:
+            raise
         except UnsupportedError as error:
             self.notes.append(f"no R0: {error}")
             spot.generation = None
@@ -86,6 +88,9 @@ class _Check:
             else constant_point({"R0": spot.given_r0}).values["R0"].text(digits)
         )
         found = replace(found, R0=text, R0_bounds=enclosure.bounds(digits) if enclosure else None)
+        if text is None:
+            why = "two meshes agree on no digit of it" if generation else "it is 0, or too small to tell from 0"
+            self.notes.append(f"no R0: {why}")
         if generation is None:
             return found
         if spot.system.is_mass_action:
@@ -95,6 +100,8 @@ class _Check:
         try:
             if "growth_rate" in only:
                 found = replace(found, growth_rate=self._text("growth_rate", spot.growth_rate(digits)))
+        except Disagreement:
+            raise
         except UnsupportedError as error:
             self.notes.append(f"no growth rate was found: {error}")
         return found
@@ -168,10 +175,10 @@ class _Check:
                     name: np.broadcast_to(doubles(each), level.layout.shape) for name, each in functions(level).items()
                 }
             samples.append({name: sampled(each, level.layout.mesh.floats, ages) for name, each in found.items()})
-        return Profiles(
-            [f"{age:.12g}" for age in ages],
-            {name: agreed(samples[0][name], fine, self.digits) for name, fine in samples[1].items()},
-        )
+        texts = {name: agreed(samples[0][name], fine, self.digits) for name, fine in samples[1].items()}
+        for name, births in self.spot.system.births.items() if functions is _steady_profiles else ():
+            texts[name.name][0] = "0" if births == 0 else texts[name.name][0]
+        return Profiles([f"{age:.12g}" for age in ages], texts)
 
 
 def _parts(mode: Solution) -> dict[str, Array]:

@@ -7,6 +7,7 @@ import sympy as sp
 from flint import arb
 
 from epiproof.numeric.age.digits import Value
+from epiproof.numeric.age.setting import UndefinedHere, is_defined
 from epiproof.numeric.age.solution import Solution
 from epiproof.numeric.age.spectrum import Spectrum
 from epiproof.numeric.age.spot import ROUGH_DIGITS, AgeSpot, quietly, spot_at
@@ -14,19 +15,45 @@ from epiproof.numeric.age.steady import at_rest
 from epiproof.numeric.balls import enclose
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome, margin
 from epiproof.numeric.reals import ball_sign
-from epiproof.numeric.settings import Settings, require_values, truth
+from epiproof.numeric.settings import Settings, constant_point, require_values, truth
 from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.errors import Disagreement, UnsupportedError
+from epiproof.symbolic.names import names_in
 
 
 def _status(holds: bool | None) -> int:
     return {True: HOLDS, False: FAILS, None: UNDECIDED}[holds]
 
 
+def _is_in_domain(part: sp.Expr, balls: Mapping[str, arb]) -> bool | None:
+    """Tell whether a power or a logarithm is defined on all of these balls, or on none of them."""
+    is_whole = part.is_Pow and part.exp.is_Integer
+    if is_whole and part.exp > 0:
+        return True
+    side = ball_sign(enclose([part.args[0]], balls)[0])
+    if side == 0:
+        return bool(part.is_Pow and part.exp.is_Rational and part.exp > 0)
+    return None if side is None else bool(is_whole or side > 0)
+
+
 class Judge:
-    def __init__(self, spot: AgeSpot, digits: int = ROUGH_DIGITS) -> None:
-        self.spot, self.digits = spot, digits
+    def __init__(self, spot: AgeSpot, digits: int = ROUGH_DIGITS, *, encloses: bool = True) -> None:
+        self.spot, self.digits, self._encloses = spot, digits, encloses
+
+    def by_estimates(self, claim: Claim) -> Outcome:
+        """Judge the statement with neither a theorem nor an enclosure of R0, as a check on those.
+
+        Just at the threshold, an endemic state is too small and its roots too near the axis for a rough mesh.
+        """
+        try:
+            if isinstance(claim.statement, Property) and self.spot.system.infected and abs(self.spot.excess) < 1e-6:
+                return Outcome(UNDECIDED, False)
+            return Judge(self.spot, self.digits, encloses=False)._statement(claim)
+        except Disagreement:
+            raise
+        except UnsupportedError:
+            return Outcome(UNDECIDED, False)
 
     @cached_property
     def states(self) -> list[Solution]:
@@ -42,24 +69,34 @@ class Judge:
         balls = {name: value.ball() for name, value in spot.point.values.items()} | {
             name: value.ball for name, value in spot.solved.items()
         }
-        if spot.given_r0 is not None:
-            at_r0 = {sp.Symbol("R0"): spot.given_r0}
-            expanded = Comparison(expanded.left.xreplace(at_r0), expanded.relation, expanded.right.xreplace(at_r0))
-        if is_exact and expanded.names <= spot.values.keys():
+        point = spot.point if spot.given_r0 is None else constant_point(spot.values | {"R0": spot.given_r0})
+        balls |= {} if spot.given_r0 is None else {"R0": point.values["R0"].ball()}
+        exact = point.values.keys() - spot.solved.keys()
+        sides = (expanded.left, expanded.right)
+        # Where a claim is undefined it says nothing. The difference of its sides may cancel the cause.
+        risks = {part for side in sides for part in side.atoms(sp.Pow, sp.log)}
+        if not all(is_defined(part, point) for part in risks if names_in([part]) <= exact):
+            return Outcome(NOT_APPLICABLE, True)
+        risks = {part for part in risks if not names_in([part]) <= exact}
+        if names <= exact:
             return Outcome(
-                _status(truth(expanded, spot.point)),
+                _status(truth(expanded, point)),
                 True,
                 margin(expanded.relation, enclose([expanded.difference], balls), arb.min),
             )
         for digits in (self.digits, self.digits + 12):
             values: dict[str, Value] = {}
-            if "R0" in expanded.names - spot.values.keys():
-                values["R0"] = spot.enclosed_r0(digits) or spot.estimated_r0(digits)
+            if "R0" in names - point.values.keys():
+                values["R0"] = (self._encloses and spot.enclosed_r0(digits)) or spot.estimated_r0(digits)
             if state is not None and names & derivation.state_names:
                 values |= {name: Value(ball.real) for name, ball in spot.converged_state(state, digits).numbers.items()}
-            (difference,) = enclose([expanded.difference], balls | {name: value.ball for name, value in values.items()})
-            if (side := ball_sign(difference)) is not None:
-                is_certain = is_exact and all(value.is_enclosed for value in values.values())
+            known = balls | {name: value.ball for name, value in values.items()}
+            is_certain = is_exact and all(value.is_enclosed for value in values.values())
+            domains = {_is_in_domain(part, known) for part in risks}
+            if False in domains:
+                return Outcome(NOT_APPLICABLE, is_certain)
+            (difference,) = enclose([expanded.difference], known)
+            if None not in domains and (side := ball_sign(difference)) is not None:
                 return Outcome(
                     _status(side in expanded.signs), is_certain, margin(expanded.relation, [difference], arb.min)
                 )
@@ -71,7 +108,7 @@ class Judge:
         for each in sorted(claim.conditions, key=lambda each: "R0" in each.names):
             if mentions(each) == (state is not None):
                 found.append(self.compare(each, state))
-                if found[-1].status == FAILS:
+                if found[-1].status in (FAILS, NOT_APPLICABLE):
                     return Outcome(NOT_APPLICABLE, found[-1].is_certain)
         return Outcome(max([HOLDS, *(each.status for each in found)]), all(each.is_certain for each in found))
 
@@ -81,6 +118,8 @@ class Judge:
             if gate.status != HOLDS:
                 return gate
             outcome = self._statement(claim)
+        except Disagreement:
+            raise
         except UnsupportedError:
             return Outcome(UNDECIDED, False)
         return outcome._replace(is_certain=outcome.is_certain and gate.is_certain)
@@ -128,10 +167,12 @@ def judge_spot(
     with quietly():
         try:
             spot = spot_at(derivation, settings, varied, digits or ROUGH_DIGITS)
+            if spot is not None:
+                return list(map(Judge(spot, (digits or 0) + ROUGH_DIGITS), claims))
+        except Disagreement:
+            raise
         except UnsupportedError:
             return [Outcome(UNDECIDED, False)] * len(claims)
-        return (
-            [Outcome(NOT_APPLICABLE, True)] * len(claims)
-            if spot is None
-            else list(map(Judge(spot, (digits or 0) + ROUGH_DIGITS), claims))
-        )
+        except UndefinedHere:
+            pass
+    return [Outcome(NOT_APPLICABLE, True)] * len(claims)

@@ -124,8 +124,7 @@ def stability(spot: AgeSpot, theorems: Theorems) -> Citation | None:
     state = adapted(states[0], goal_for(10)) if states else None
     if state is None or (size := enclosures.force_of_infection(state, spot.bounds)) is None:
         return None
-    (field,), (infected,) = system.fields, system.infected
-    force = system.rates[infected].diff(field).xreplace(dict.fromkeys(system.rates, sp.S.One)) * field
+    (field,), force = system.fields, theorems.groups[0].force
     with ctx.workprec(_BALLS.bits):
         models = Models(state.layout.mesh.edges, _BALLS)
         values = Values(spot.setting, models, {AGE: models.ages, field: size}, {AGE: models.places})

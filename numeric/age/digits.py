@@ -55,8 +55,11 @@ class Value:
         return 1 if gap > 0 else -1 if gap < 0 else 0 if gap.is_zero() else None
 
 
-def agreed(rough: Array, fine: Array, digits: int) -> list[str]:
-    """Round samples of a function where they differ from a rougher run's, there or at a neighbour."""
+def agreed(rough: Array, fine: Array, digits: int) -> list[Number]:
+    """Round samples of a function where they differ from a rougher run's, there or at a neighbour.
+
+    A sample with no digit left is None, unless the function is exactly 0 there in both runs.
+    """
     gaps = np.pad(np.abs(fine - rough), 1, mode="edge")
     errors = np.maximum(4 * np.max([gaps[:-2], gaps[1:-1], gaps[2:]], axis=0), np.abs(fine) * 10.0 ** -min(digits, 12))
     places = np.ceil(np.log10(np.maximum(errors, 1e-15 * np.abs(fine).max() + 1e-300))).astype(int)
@@ -64,4 +67,5 @@ def agreed(rough: Array, fine: Array, digits: int) -> list[str]:
         Decimal(value).quantize(Decimal(f"1e{place}"))
         for value, place in zip(fine.tolist(), places.tolist(), strict=True)
     )
-    return [f"{each:g}" if each else "0" for each in rounded]
+    zeros = (rough == 0) & (fine == 0)
+    return [f"{each:g}" if each else "0" if is_zero else None for each, is_zero in zip(rounded, zeros, strict=True)]

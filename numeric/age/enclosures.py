@@ -68,7 +68,7 @@ def reproduction_number(state: Solution, bounds: Bounds, digits: int) -> arb | N
                 ball = _collatz_wielandt(finer, Layout(state.layout.setting, mesh, arithmetic), bounds)
         except (Undefined, TooLarge, Diverged):
             break
-        if not ball.is_finite() or (best is not None and accuracy(ball) < accuracy(best)):
+        if not ball > 0 or (best is not None and accuracy(ball) < accuracy(best)):
             break
         best = ball
         if accuracy(ball) > digits + 1:

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
 from fractions import Fraction
 from functools import cached_property, lru_cache, reduce
 from typing import Any, Protocol
@@ -12,6 +13,9 @@ from sympy.core.function import AppliedUndef
 
 from epiproof.numeric.age.arithmetic import Array
 from epiproof.numeric.age.mesh import Edges, Mesh, first_mesh
+from epiproof.numeric.evaluation import Point
+from epiproof.numeric.reals import Undefined
+from epiproof.numeric.settings import constant_point
 from epiproof.symbolic.age.fields import OTHER_AGE, Field, integrand_of
 from epiproof.symbolic.age.problems import AgeSystem
 from epiproof.symbolic.errors import InputError, UnsupportedError
@@ -23,6 +27,10 @@ Line = tuple[Fraction, Fraction, Fraction]
 """The coefficients of AGE and of OTHER_AGE, and a constant."""
 
 
+class UndefinedHere(InputError):
+    """The equations have no value at these parameter values."""
+
+
 class Setting:
     def __init__(self, system: AgeSystem, values: Mapping[str, sp.Expr]) -> None:
         for call in system.unspecified:
@@ -32,6 +40,10 @@ class Setting:
         last = system.last_age.xreplace(self.values)
         if last != sp.oo and not (last.is_Rational and last > 0):
             raise InputError(f"[age] max must be a positive rational number, got {to_text(last)}")
+        self.point = constant_point(values)
+        for part in system.constants:
+            if part.free_symbols <= self.values.keys() and not is_defined(part, self.point):
+                raise UndefinedHere(f"{to_text(part)} is not defined at these parameter values")
         self.last_age = None if last == sp.oo else Fraction(last)
         self._lines: dict[sp.Expr, Line | None] = {}
         self.cache: dict[object, Any] = {}
@@ -89,11 +101,20 @@ class Setting:
         return found
 
     @cached_property
-    def all_breaks(self) -> Edges:
+    def expressions(self) -> list[sp.Expr]:
+        """All that is evaluated on a mesh: the equations, and the `let` names that are reported."""
         lets, extra = self.system.observed
-        return self.breaks([*self.system.expressions, *lets.values(), *(field[0].inner for field in extra.values())])
+        return [*self.system.expressions, *lets.values(), *(field[0].inner for field in extra.values())]
+
+    @cached_property
+    def all_breaks(self) -> Edges:
+        return self.breaks(self.expressions)
 
     def first_mesh(self, order: int) -> Mesh:
+        return replace(self._first_mesh, order=order)
+
+    @cached_property
+    def _first_mesh(self) -> Mesh:
         cores = [term.core for field in self.system.fields.values() for term in field]
         breaks, creases = (
             {Fraction(0), *self.all_breaks, *filter(None, [self.last_age])},
@@ -104,7 +125,7 @@ class Setting:
             carried = {(age - offset) / slope for age in breaks for slope, offset in creases}
             if len(more := breaks | {age for age in carried if 0 < age < (self.last_age or np.inf)}) <= _MOST_CARRIED:
                 breaks = more
-        return first_mesh(breaks, self.breaks(cores), self.last_age, order)
+        return first_mesh(breaks, self.breaks(cores), self.last_age, 1)
 
     def look_up(self, call: sp.Expr, places: Mapping[sp.Symbol, Array]) -> Array:
         """Return a table's exact values. `places` holds an age strictly inside each element, so no edge is in doubt."""
@@ -118,6 +139,14 @@ class Setting:
         if call.func.__name__ != table.name:
             return np.frompyfunc(lambda bracket: table.width(bracket, self.last_age), 1, 1)(*brackets)
         return np.frompyfunc(table.value, len(brackets), 1)(*brackets)
+
+
+def is_defined(part: sp.Expr, point: Point) -> bool:
+    try:
+        point(part).sign()
+    except Undefined:
+        return False
+    return True
 
 
 def _branches(expression: sp.Expr) -> list[sp.Expr]:

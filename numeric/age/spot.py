@@ -18,6 +18,7 @@ from epiproof.numeric.age.digits import PRECISION, Value
 from epiproof.numeric.age.layout import Layout
 from epiproof.numeric.age.setting import Setting, Values
 from epiproof.numeric.age.solution import Diverged, Solution
+from epiproof.numeric.age.soundness import check_growth
 from epiproof.numeric.age.steady import at_rest, endemic_states
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.reals import to_fraction
@@ -26,8 +27,10 @@ from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.derivation import AgeDerivation
 from epiproof.symbolic.age.problems import THETA, Table
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.errors import Disagreement, InputError
+from epiproof.symbolic.matrices import irreducible_blocks
 from epiproof.symbolic.names import AGE
+from epiproof.symbolic.signs import ZERO
 
 ROUGH_DIGITS = 6
 
@@ -47,17 +50,21 @@ class AgeSpot:
         self.derivation, self.solved = cast(AgeDerivation, derivation), dict(solved or {})
         self.values = {name: value for name, value in values.items() if name in derivation.parameters}
         self.given_r0 = values.get("R0") if self.solved else None
-        self.system = self.derivation.age_system
+        self.system = self.derivation.system_at(self.values)
         self.setting = Setting(self.system, self.values)
         self._r0: dict[int, Converged[int]] = {}
 
-    @cached_property
+    @property
     def point(self) -> Point:
-        return constant_point(self.values)
+        return self.setting.point
 
     @cached_property
     def bounds(self) -> Bounds:
         return Bounds(self.system, (), self.values)
+
+    def check_defined(self) -> None:
+        """Raise UndefinedHere if a rate has no value at some age."""
+        threshold.check_defined(self.setting)
 
     @cached_property
     def rest(self) -> Solution:
@@ -90,7 +97,34 @@ class AgeSpot:
         if self.given_r0 is not None:
             return Value(constant_point({"R0": self.given_r0}).values["R0"].ball(), is_enclosed=True)
         found = self.converged_generation(digits)
-        return Value(found.numbers[0].real) if found else Value(arb(0), not self.system.invasion.fields)
+        if found is None:
+            # Doubles cannot tell a gain of zero from one that underflows.
+            return Value(arb(0), is_enclosed=True) if self._is_without_return else Value(arb(0, 1e-12))
+        if found.numbers[0].real < 0:
+            raise Disagreement.about("R0 came out negative on a finer mesh")
+        return Value(found.numbers[0].real)
+
+    @cached_property
+    def _is_without_return(self) -> bool:
+        """Whether no chain of infections comes back through an integral, by the exact signs of its links."""
+        problem = self.system.invasion
+        links = problem.rate_slopes
+        names = [*problem.rates, *problem.fields]
+
+        def is_link(row: sp.Symbol, column: sp.Symbol) -> bool:
+            if row in problem.fields:
+                terms = problem.fields[row]
+                slopes = [term.core * problem.inner_slopes[term].get(column, 0) for term in terms]
+            else:
+                slopes = [table[row].get(column, sp.S.Zero) for table in (problem.rate_slopes, problem.birth_slopes)]
+            return any(self.bounds.sign(each) != ZERO for each in slopes)
+
+        blocks = irreducible_blocks([[int(is_link(row, column)) for column in names] for row in names])
+        # On an infinite life span, infection within a cohort can grow for ever.
+        is_local = any(slope.has(THETA) for row in links.values() for name, slope in row.items() if name in links)
+        return not (is_local and self.setting.last_age is None) and not any(
+            len(block) > 1 and max(block) >= len(problem.rates) for block in blocks
+        )
 
     @lru_cache(maxsize=4)  # noqa: B019  It keeps four spots at most.
     def enclosed_r0(self, digits: int) -> Value | None:
@@ -102,6 +136,8 @@ class AgeSpot:
             if found
             else None
         )
+        if ball is not None and not ball.overlaps(estimate.ball + arb(0, 1e3) * estimate.ball.rad()):
+            raise Disagreement.about(f"R0 is enclosed in {ball.str(8)}, but two meshes give {estimate.ball.str(8)}")
         return None if ball is None else Value(ball, is_enclosed=True)
 
     def r0(self, digits: int) -> Value:
@@ -117,7 +153,10 @@ class AgeSpot:
             return Value(arb(0), is_enclosed=True)
         if self.generation is None:
             raise Diverged("nothing is transmitted")
-        return Value(converged(threshold.growth(self.generation), digits, theta_of).numbers[THETA].real)
+        rate = Value(converged(threshold.growth(self.generation), digits, theta_of).numbers[THETA].real)
+        if rate.side_of(0):
+            check_growth(1 + self.excess, float(rate.ball))
+        return rate
 
     @cached_property
     def excess(self) -> float:

@@ -14,6 +14,7 @@ from flint import acb, arb
 from epiproof.numeric.age.adaptivity import MAX_AGE_DIGITS, converged, theta_of
 from epiproof.numeric.age.digits import Value
 from epiproof.numeric.age.layout import Layout
+from epiproof.numeric.age.setting import UndefinedHere
 from epiproof.numeric.age.solution import Diverged, Solution, carried
 from epiproof.numeric.age.spectrum import Spectrum
 from epiproof.numeric.age.spot import ROUGH_DIGITS, AgeSpot, quietly, secant, spot_at
@@ -25,7 +26,7 @@ from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.hypotheses import Theorems
 from epiproof.symbolic.age.problems import THETA
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.errors import Disagreement, UnsupportedError
 
 SAMPLES = 24
 
@@ -70,7 +71,9 @@ class Sweep:
             states = spot.states(at_most_one=self._is_unique)
             spectra = [Spectrum(state) for state in states]
             counts = [each.unstable_roots for each in spectra]
-        except UnsupportedError:
+        except Disagreement:
+            raise
+        except (UnsupportedError, UndefinedHere):
             return None
         if None in counts:
             return None

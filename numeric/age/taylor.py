@@ -65,7 +65,7 @@ class Taylor:
         return self._composed(arb.log, lambda x, k, last: -last * k / ((k + 1) * x) if k else 1 / x, lambda x, _: 1 / x)
 
     def _power(self, power: arb) -> "Taylor":
-        if not (whole := span(self)) > 0:
+        if not (whole := narrow_span(self)) > 0:
             return Taylor(arb_poly([(whole.abs_upper() ** power).union(arb(0)) if power > 0 else arb.nan()]))
         return self._composed(
             lambda x: x**power,
@@ -80,7 +80,7 @@ class Taylor:
         ratio: Callable[[arb, int], arb],
     ) -> "Taylor":
         """Apply a monotone function by its series, whose coefficients shrink by `ratio` or more from the k-th on."""
-        if not (whole := span(self)).is_finite():
+        if not (whole := narrow_span(self)).is_finite():
             return Taylor(arb_poly([arb.nan()]))
         centre, reach = whole.mid(), whole.rad()
         plain, terms, remainder = function(whole.lower()).union(function(whole.upper())), [function(centre)], arb.nan()
@@ -106,6 +106,15 @@ def polynomial_of(value: Any) -> Any:
 def span(value: Any) -> arb:
     """Enclose all values on the element."""
     found: arb = value.polynomial(_ELEMENT) if isinstance(value, Taylor) else arb(value)
+    return found
+
+
+def narrow_span(value: Any) -> arb:
+    """The same, but tighter where every polynomial in the model is monotone, and so is bounded by its ends."""
+    polynomial = polynomial_of(value)
+    if polynomial.length() < 3 or polynomial.derivative()(_ELEMENT).contains(0):
+        return span(value)
+    found: arb = polynomial(-1).union(polynomial(1))
     return found
 
 
@@ -168,7 +177,7 @@ class Models:
 
     def larger(self, first: Array, second: Array) -> Array:
         def pick(one: Any, other: Any) -> Any:
-            lead = span(one - other)
+            lead = narrow_span(one - other)
             return (
                 one + around_zero(lead.lower().min(arb(0)))
                 if lead.mid() > 0
@@ -178,11 +187,11 @@ class Models:
         return np.frompyfunc(pick, 2, 1)(first, second)
 
     def step(self, argument: Array) -> Array:
-        return np.frompyfunc(
-            lambda each: arb(1) if span(each) >= 0 else arb(0) if span(each) < 0 else Taylor(arb_poly([arb(0.5, 0.5)])),
-            1,
-            1,
-        )(argument)
+        def level(each: Any) -> Any:
+            whole = narrow_span(each)
+            return arb(1) if whole >= 0 else arb(0) if whole < 0 else Taylor(arb_poly([arb(0.5, 0.5)]))
+
+        return np.frompyfunc(level, 1, 1)(argument)
 
     def cumulative(self, rate: Array) -> Array:
         found, before = np.empty(self.half.shape, dtype=object), arb(0)

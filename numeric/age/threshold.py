@@ -7,15 +7,17 @@ import numpy as np
 import sympy as sp
 from scipy.sparse.linalg import ArpackError, eigs
 
-from epiproof.numeric.age.adaptivity import ROUGH, adapted, importance
+from epiproof.numeric.age.adaptivity import ROUGH, adapted
 from epiproof.numeric.age.arithmetic import Array
 from epiproof.numeric.age.layout import Layout
 from epiproof.numeric.age.linear import Resolvent
-from epiproof.numeric.age.setting import Setting
+from epiproof.numeric.age.resolution import last_feature, resolved
+from epiproof.numeric.age.setting import Setting, UndefinedHere
 from epiproof.numeric.age.solution import Diverged, Solution, along_age, carried, guess, is_isolated, solved
+from epiproof.numeric.age.soundness import check_gains, check_profiles, check_threshold
 from epiproof.symbolic.age.fields import integrand_of
-from epiproof.symbolic.age.problems import THETA, Problem
-from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.age.problems import Problem
+from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.names import AGE
 
 _DENSE_UP_TO = 80
@@ -25,24 +27,26 @@ class NoTransmission(UnsupportedError):
     """The next-generation operator has spectral radius 0."""
 
 
-def _check_defined(layout: Layout) -> None:
+def check_defined(setting: Setting) -> None:
     """Name the first given function of age that has no real value."""
-    system = layout.setting.system
+    system, layout = setting.system, Layout(setting, setting.first_mesh(ROUGH.order))
 
     def check(node: sp.Expr) -> None:
         if not node.free_symbols & {AGE, *layout.setting.values}:
             return
+        if not node.has(AGE) and node.free_symbols <= layout.setting.values.keys():
+            return  # The setting has checked these exactly.
         for part in [integrand_of(node)] if isinstance(node, sp.Integral) else node.args:
             check(part)
         if node.free_symbols <= {AGE, *layout.setting.values}:
             values = np.broadcast_to(layout.values(node), layout.shape)
             if np.isnan(values).any() or np.isinf(values).all(axis=1)[layout.ages[:, 0] < 100].any():
                 age = layout.ages[~np.isfinite(values)].min()
-                raise InputError(f"{system.shown(node)} is not defined near age {age:.4g}")
+                raise UndefinedHere(f"{system.shown(node)} is not defined near age {age:.4g}")
             if node.is_Pow and node.exp.is_negative:
                 sides = np.sign(np.broadcast_to(layout.values(node.base), layout.shape))
                 if {-1, 1} <= set(sides.flat):
-                    raise InputError(
+                    raise UndefinedHere(
                         f"{system.shown(node)} has a pole near age {layout.ages[sides != sides[0, 0]].min():.2g}"
                     )
 
@@ -51,8 +55,22 @@ def _check_defined(layout: Layout) -> None:
 
 
 def disease_free(setting: Setting) -> Solution:
-    problem, layout = setting.system.without_disease, Layout(setting, setting.first_mesh(ROUGH.order))
-    _check_defined(layout)
+    """Return it on a mesh that sees all of the kernels and rates, at the ages that anyone reaches."""
+    mesh = setting.first_mesh(ROUGH.order)
+    check_defined(setting)
+    state = _at_rest(Layout(setting, resolved(setting, mesh, 0 if setting.last_age is None else np.inf)))
+    while setting.last_age is None:
+        sizes, mesh = np.abs(state.profiles).max(axis=(0, 2), initial=0), state.layout.mesh
+        oldest = mesh.floats[1:][sizes >= 1e-18 * sizes.max()][-1]
+        is_short = oldest == mesh.floats[-1] and oldest < 2 * last_feature(setting)
+        if (finer := resolved(setting, mesh.extended() if is_short else mesh, oldest)) == mesh:
+            break
+        state = _at_rest(Layout(setting, finer))
+    return state
+
+
+def _at_rest(layout: Layout) -> Solution:
+    problem = layout.setting.system.without_disease
     state = along_age(guess(problem, layout))
     for _ in range(30 * bool(problem.fields)):
         state = along_age(replace(state, fields=np.sqrt(np.abs(state.fields * state.integrals()))))
@@ -105,6 +123,8 @@ def _first_generation(problem: Problem, background: Solution) -> Solution:
     theta = 1e-9
     for _ in range(400):
         radius, state = _radius(start, theta)
+        if radius > 1 and theta == 1e-9:
+            raise UnsupportedError("the infection sustains itself without any new infection: check [new_infections]")
         if radius > 0.9:
             return solved(state)
         theta *= min(10, 1 + 0.3 * max(0.02, -math.log(radius)) / 10) if radius > 1e-3 else 2
@@ -114,27 +134,23 @@ def _first_generation(problem: Problem, background: Solution) -> Solution:
 def next_generation(background: Solution) -> Solution:
     """Return the leading eigenvector of the next-generation operator, roughly. Its THETA is 1/R0."""
     problem = background.layout.setting.system.invasion
+    check_profiles(background, 0.1)
+    check_gains(background)
     first = _first_generation(problem, background)
     state = adapted(first, ROUGH, lambda old, layout: _first_generation(problem, carried(old.chain[-1], layout)))
-    _check_positive(state)
+    rest = state.chain[-1]
+    check_profiles(rest, 1e-4)
+    check_gains(rest)
+    check_threshold(1 / float(state.theta), _radius_without_growth(rest))
     return state
 
 
-def _check_positive(state: Solution) -> None:
-    problem, layout, system = state.problem, state.layout, state.layout.setting.system
-    matters = importance(state) > 1e-6
-    gains = [
-        slope for name, row in problem.rate_slopes.items() for each, slope in row.items() if each not in (name, THETA)
-    ]
-    gains += [slope for row in problem.inner_slopes.values() for slope in row.values()]
-    found = {slope: np.broadcast_to(state.values(slope), layout.shape)[matters] for slope in gains}
-    for field in problem.fields.values():
-        if layout.space(field).kind != "creased":
-            found |= {term.core: layout.core(layout.space(field), term.core) for term in field}
-    for slope, values in found.items():
-        if values.min(initial=0) < -1e-3 * np.abs(values).max(initial=0):
-            shown = system.shown(slope.xreplace({THETA: 1}))
-            raise UnsupportedError(f"{shown} is negative at some age, so the next-generation operator is not positive")
+def _radius_without_growth(rest: Solution) -> float:
+    start = guess(rest.layout.setting.system.growth, rest.layout, rest, theta=0.0)
+    try:
+        return _perron(Resolvent(start.jacobian(), reused=False).gain)[0]
+    except NoTransmission:
+        return 0.0
 
 
 def growth(generation: Solution) -> Solution:

@@ -2,18 +2,17 @@
 
 from collections.abc import Iterable
 from copy import copy
-from fractions import Fraction
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from epiproof.symbolic.age.fields import OTHER_AGE, integrand_of
+from epiproof.symbolic.age.fields import integrand_of
 from epiproof.symbolic.age.problems import THETA, AgeSystem
+from epiproof.symbolic.age.signs import AGES, AgeSigns
+from epiproof.symbolic.age.terms import by_shape
 from epiproof.symbolic.claims import Comparison, SignSet
-from epiproof.symbolic.names import AGE, by_symbol
-from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Signs
-
-AGES = (AGE, OTHER_AGE)
+from epiproof.symbolic.names import AGE
+from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO
 
 
 class Bounds:
@@ -22,41 +21,20 @@ class Bounds:
     def __init__(
         self, system: AgeSystem, conditions: Iterable[Comparison] = (), values: dict[str, sp.Expr] | None = None
     ) -> None:
-        self.system, self._values = system, by_symbol(values or {})
-        self.last_age = system.last_age.xreplace(self._values)
-        given = (
-            Comparison(each.left.xreplace(self._values), each.relation, each.right.xreplace(self._values))
-            for each in (*system.source.region, *conditions)
+        self.system, self.signs = (
+            system,
+            AgeSigns(system.source, [*conditions, Comparison(THETA, ">", sp.S.Zero)], values),
         )
-        self._region = [*(each for each in given if each.names), Comparison(THETA, ">", sp.S.Zero)]
-        self._tables = {name: table for table in system.model.tables.values() for name in table.functions}
+        self.last_age = self.signs.last_age
 
     def exact(self, expression: sp.Expr) -> sp.Expr:
-        return expression.xreplace(self._values)
+        """Put the values in, and gather the terms that vary alike with age."""
+        exact = expression.xreplace(self.signs.values)
+        shapes = by_shape(exact.args, AGES) if exact.is_Add and exact.has(*AGES) else {}
+        return sp.Add(*(sp.Mul(size, shape) for shape, size in shapes.items())) if shapes else exact
 
     def sign(self, expression: sp.Expr, *, closed: bool = False, nonnegative: Iterable[sp.Symbol] = ()) -> SignSet:
-        """Return its possible signs between the first age and the last, or with `closed` at those too."""
-        zero, expression, extra = sp.S.Zero, self.exact(expression), [*nonnegative]
-        region = [*self._region, *(Comparison(each, ">=", zero) for each in extra)]
-        for age in AGES:
-            region.append(Comparison(age, ">=" if closed else ">", zero))
-            region += [Comparison(age, "<=" if closed else "<", self.last_age)] * (self.last_age != sp.oo)
-        names = {}
-        for index, part in enumerate(
-            sorted(expression.atoms(AppliedUndef, sp.Heaviside, sp.Integral), key=sp.default_sort_key)
-        ):
-            names[part] = name = sp.Symbol(f"_part{index}")
-            if isinstance(part, sp.Heaviside):
-                region += [Comparison(name, ">=", zero), Comparison(name, "<=", sp.S.One)]
-            elif isinstance(part, sp.Integral):
-                region += [Comparison(name, ">=", zero)] * (self.sign(integrand_of(part)) <= NONNEGATIVE)
-            elif table := self._tables.get(part.func.__name__):
-                rows = table.rows if part.func.__name__ == table.name else ()
-                cells = [cell for row in rows for cell in row if isinstance(cell, Fraction)]
-                region.append(Comparison(name, ">=" if 0 in cells else ">", zero))
-                if largest := max(cells, default=0):
-                    region.append(Comparison(name, "<=", sp.Rational(largest)))
-        return Signs(region).of(expression.xreplace(names))
+        return self.signs.of(expression, closed=closed, nonnegative=nonnegative)
 
     def is_bounded(self, expression: sp.Expr) -> bool:
         """Tell whether it is bounded over the ages, at each parameter point. It is then piecewise continuous too."""
@@ -64,7 +42,7 @@ class Bounds:
         if not node.has(*AGES) or isinstance(node, sp.Heaviside):
             return True
         if isinstance(node, AppliedUndef):
-            return node.func.__name__ in self._tables
+            return node.func.__name__ in self.signs.tables
         if self.last_age != sp.oo and (node.is_Symbol or isinstance(node, sp.Integral)):
             return node.is_Symbol or self.is_bounded(integrand_of(node))
         if isinstance(node, sp.exp):
@@ -72,7 +50,7 @@ class Bounds:
         if node.is_Pow and not node.exp.has(*AGES):
             if self.sign(node.exp) <= NONNEGATIVE:
                 return self.is_bounded(node.base)
-            return self.sign(node.exp) == NEGATIVE and self.has_floor(node.base)
+            return self.sign(node.exp) == NEGATIVE and (self.has_floor(node.base) or self.has_floor(-node.base))
         if isinstance(node, sp.log):
             return self.is_bounded(node.args[0]) and self.has_floor(node.args[0])
         if isinstance(node, sp.Min) and any(map(self.is_bounded, node.args)):
@@ -89,7 +67,6 @@ class Bounds:
         if self.last_age == sp.oo:
             # A finite range makes the age itself bounded; signs are still judged on all ages.
             shorter.last_age = sp.S.One
-            shorter.sign = self.sign  # type: ignore[method-assign]
             return shorter.is_bounded(node)
         poles = [each for each in node.atoms(sp.Pow) if each.exp.is_negative and each.base.is_polynomial(AGE)]
         sides = {each: self.sign(each.base) | self.sign(each.base.xreplace({AGE: 0})) for each in poles}
@@ -134,10 +111,20 @@ class Bounds:
         node = self.exact(expression)
         if self.sign(node, closed=True) == POSITIVE and self._is_compact(node):
             return True
+        if not node.has(*AGES):
+            return False
         if node.is_Add or isinstance(node, sp.Max):
-            return any(map(self.has_floor, node.args)) and all(self.sign(each) <= NONNEGATIVE for each in node.args)
-        if node.is_Mul or isinstance(node, sp.Min):
+            constant, varying = node.as_independent(*AGES, as_Add=True) if node.is_Add else (sp.S.Zero, node)
+            parts = [constant, *sp.Add.make_args(varying)] if node.is_Add else node.args
+            return any(map(self.has_floor, parts)) and all(self.sign(each) <= NONNEGATIVE for each in parts)
+        if node.is_Mul:
+            factors = [each for each in node.args if each.has(*AGES)]
+            is_apart = all(self.has_floor(each) or self.has_floor(-each) for each in factors if each != -node)
+            return -node not in factors and is_apart and self.sign(node, closed=True) == POSITIVE
+        if isinstance(node, sp.Min):
             return all(map(self.has_floor, node.args))
+        if isinstance(node, sp.log):
+            return self.has_floor(node.args[0] - 1)
         if node.is_Pow and node.exp.is_Rational:
             return (
                 self.has_floor(node.base)
@@ -161,4 +148,6 @@ class Bounds:
             return bool(is_safe) and all(map(self._is_compact, node.args))
         if node.is_Symbol:
             return bool(self.last_age != sp.oo)
+        if isinstance(node, sp.log):
+            return self.has_floor(node.args[0]) and self._is_compact(node.args[0])
         return isinstance(node, sp.Add | sp.Mul | sp.exp | sp.Max | sp.Min) and all(map(self._is_compact, node.args))

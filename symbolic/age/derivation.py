@@ -1,5 +1,6 @@
 """The derivation of an age-structured model that is analysed as a PDE."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -30,6 +31,10 @@ class AgeDerivation(Derivation):
     @cached_property
     def age_system(self) -> AgeSystem:
         return AgeSystem(self.model)
+
+    def system_at(self, values: Mapping[str, sp.Expr]) -> AgeSystem:
+        """Return the system in a form that suits these values, where the sign of a kernel depends on them."""
+        return AgeSystem(self.model, values) if self.age_system.signs.has_guessed else self.age_system
 
     @property
     def disease_free(self) -> dict[str, sp.Expr]:

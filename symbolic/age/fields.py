@@ -3,18 +3,21 @@
 What depends on `a` alone stays outside, so a separable kernel gives one number, and a finite-rank kernel several.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from functools import reduce
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from epiproof.symbolic.age.terms import by_shape, with_integrals_joined
+from epiproof.symbolic.claims import SignSet
 from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.integrals import height
 from epiproof.symbolic.names import AGE, by_symbol
 from epiproof.symbolic.parser import step
 from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, ZERO
 
 OTHER_AGE = sp.Symbol("_x")
 _MOST_PIECES = 64
@@ -67,20 +70,32 @@ def definite(integrand: sp.Expr, upper: sp.Expr, age: sp.Symbol = AGE) -> sp.Exp
     return sp.Integral(integrand.xreplace({age: variable}), (variable, 0, upper))
 
 
+class SignsOverAges(Protocol):
+    def of(self, expression: sp.Expr) -> SignSet: ...
+    def likely(self, expression: sp.Expr, positive: Iterable[sp.Symbol] = ()) -> SignSet: ...
+    def is_age(self, limit: sp.Expr) -> bool: ...
+
+
 class Splitter:
     """Rewrites expressions over field symbols, which it collects in `fields`, inner ones first."""
 
     def __init__(
-        self, compartments: Collection[str], infected: Collection[str], last_age: sp.Expr, signed: bool
+        self,
+        compartments: Collection[str],
+        infected: Collection[str],
+        last_age: sp.Expr,
+        signs: SignsOverAges,
+        signed: bool,
     ) -> None:
         """With `signed`, a kernel is split even into terms of both signs, which suits formulas but not bounds."""
         self.fields: dict[sp.Symbol, Field] = {}
         self._local = [sp.Symbol(name) for name in compartments]
         self._calls = [sp.Function(name) for name in compartments]
         self._healthy = by_symbol(dict.fromkeys(infected, sp.S.Zero))
-        self._last_age, self._signed = last_age, signed
+        self._last_age, self._signs, self._signed = last_age, signs, signed
 
     def __call__(self, expression: sp.Expr) -> sp.Expr:
+        expression = with_integrals_joined(expression, self._last_age)
         local = self._rewritten(expression.replace(lambda node: isinstance(node, sp.Integral), self._renamed))
         for call in local.atoms(AppliedUndef):
             if call.func in self._calls:
@@ -94,7 +109,8 @@ class Splitter:
             variable = sp.Symbol(f"_v{height(body)}")
             body = body.xreplace({old: variable})
             is_given = not body.has(AGE, *self._local, *self._calls)
-            if is_given and any(limit.is_Symbol and limit != self._last_age for limit in (lower, upper)):
+            is_window = any(limit.has(AGE) and limit != AGE for limit in (lower, upper))
+            if is_given and not is_window and any(x.is_Symbol and x != self._last_age for x in (lower, upper)):
                 rate = body.xreplace({variable: AGE})
                 body = cumulative(rate, upper) - (cumulative(rate, lower) if lower != 0 else 0)
             else:
@@ -126,11 +142,28 @@ class Splitter:
         body = (sp.Integral(integral.function, *nested) if nested else integral.function).xreplace(
             {variable: OTHER_AGE}
         )
-        body *= (1 if lower == 0 else step(OTHER_AGE - lower)) * (
-            1 if upper in (self._last_age, sp.oo) else step(upper - OTHER_AGE)
-        )
+        body = self._over_all_ages(body, lower, upper)
         here = {OTHER_AGE: AGE} | {call(OTHER_AGE): name for call, name in zip(self._calls, self._local, strict=True)}
         return [(outer, core, self._rewritten(inner.xreplace(here))) for outer, core, inner in self._split(body)]
+
+    def _over_all_ages(self, body: sp.Expr, lower: sp.Expr, upper: sp.Expr) -> sp.Expr:
+        """Return what has the same integral over all ages. Compartments and tables end with the life span."""
+        has_corners = body.has(sp.Heaviside, sp.Max, sp.Min) and (lower.has(AGE) or upper.has(AGE))
+        if not (body.has(AppliedUndef, sp.Integral) or has_corners or all(map(self._signs.is_age, (lower, upper)))):
+            # A formula goes on beyond the life span, so its variable is moved inside.
+            span = sp.S.One if self._last_age == sp.oo else self._last_age
+            scale = (upper - lower) / span
+            return self._over_all_ages(scale * body.xreplace({OTHER_AGE: lower + scale * OTHER_AGE}), sp.S.Zero, span)
+        is_to_the_end = upper in (self._last_age, sp.oo)
+        if lower == 0 or is_to_the_end or (order := self._signs.of(upper - lower)) <= NONNEGATIVE:
+            return (
+                body
+                * (1 if lower == 0 else step(OTHER_AGE - lower))
+                * (1 if is_to_the_end else step(upper - OTHER_AGE))
+            )
+        if order <= NONPOSITIVE:
+            return -self._over_all_ages(body, upper, lower)
+        return body * (step(OTHER_AGE - lower) - step(OTHER_AGE - upper))
 
     def _split(self, node: sp.Expr) -> list[_Piece]:
         one = sp.S.One
@@ -147,22 +180,38 @@ class Splitter:
             if node.is_Mul and (has_states or len(pieces) <= _MOST_PIECES):
                 return pieces
         elif node.is_Add:
-            pieces = [piece for term in node.args for piece in self._split(term)]
+            # A kernel is judged whole, even where it was multiplied out over a compartment.
+            kernels = by_shape(node.args, [*self._local, *self._calls]) if has_states else {}
+            terms = [sp.Mul(kernel, shape) for shape, kernel in kernels.items()] or node.args
+            pieces = [piece for term in terms for piece in self._split(term)]
         elif isinstance(node, sp.exp):
-            outside, inside = sp.expand_mul(sp.expand_multinomial(power)).as_independent(OTHER_AGE, as_Add=True)
+            # Multiplying out (x - c)^2 would leave a constant factor that underflows.
+            mixed = (sp.expand_mul(sp.expand_multinomial(x)) if x.has(AGE) else x for x in sp.Add.make_args(power))
+            outside, inside = sp.Add(*mixed).as_independent(OTHER_AGE, as_Add=True)
             pieces = [] if inside.has(AGE, *self._local) else [(sp.exp(outside), one, sp.exp(inside))]
-        is_plain = all(
-            core == 1 and (self._signed or not outer.could_extract_minus_sign()) for outer, core, _ in pieces
-        )
-        if pieces and (has_states or (is_plain and len(pieces) <= _MOST_PIECES)):
+        if pieces and (has_states or self._are_plain(pieces)):
             return pieces
         if has_states or node.has(sp.Integral):
             shown = to_text(node.xreplace({OTHER_AGE: sp.Symbol("x")}))
             raise UnsupportedError(f"{shown} is not a given kernel in a and x times a function of the state at age x")
         return [(one, node, one)]
 
+    def _are_plain(self, pieces: list[_Piece]) -> bool:
+        """Tell whether a kernel's pieces are products, and of one sign where that matters."""
+        if len(pieces) > _MOST_PIECES or any(core != 1 for _, core, _ in pieces):
+            return False
+        signs = (self._signs.likely(outer * inner) for outer, _, inner in pieces)
+        return self._signed or len(pieces) == 1 or not frozenset().union(*signs) >= NONZERO
+
+    def _is_negative(self, expression: sp.Expr) -> bool:
+        return self._signs.likely(expression, [*self._local, *self.fields]) - ZERO == NEGATIVE
+
     def _field(self, terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
-        """Return a constant times a field symbol. Proportional integrals share their symbol."""
+        """Return a constant times a field symbol. Proportional integrals share their symbol.
+
+        The cores and the field are made positive where they can be, as the searches and the bounds expect.
+        """
+        terms = [(-core, -inner) if self._is_negative(core) else (core, inner) for core, inner in terms]
         changing = (AGE, *self._local, *self.fields)
         flat = [
             (core, *(constant * each).as_independent(*changing, as_Add=False))
@@ -172,14 +221,15 @@ class Splitter:
         ]
         flat.sort(key=lambda each: sp.default_sort_key((each[0], each[2])))
         shared = set.intersection(*(set(constant.as_coeff_mul()[1]) for _, constant, _ in flat))
-        positive = [number for _, constant, _ in flat if (number := constant.as_coeff_Mul()[0]) > 0]
-        scale = sp.Mul(*shared, next(iter(positive), flat[0][1].as_coeff_Mul()[0]))
+        scale = sp.Mul(*shared, flat[0][1].as_coeff_Mul()[0])
         inners: dict[sp.Expr, sp.Expr] = {}
         for core, constant, shape in flat:
             inners[core] = inners.get(core, sp.S.Zero) + constant / scale * shape
         field = tuple(Term(core, inner) for core, inner in inners.items() if inner != 0)
         if not field:
             return sp.S.Zero
+        if self._is_negative(sp.Add(*(core * inner.xreplace({AGE: OTHER_AGE}) for core, inner in field))):
+            scale, field = -scale, tuple(Term(core, -inner) for core, inner in field)
         symbol = next(
             (symbol for symbol, each in self.fields.items() if each == field), sp.Symbol(f"_w{len(self.fields)}")
         )

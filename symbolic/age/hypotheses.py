@@ -5,17 +5,19 @@ span, and T. Kuniya, "Global stability of a multi-group age-structured SIR epide
 check is sufficient: one that fails shows nothing.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from epiproof.symbolic.age.bounds import AGES, Bounds
+from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.fields import OTHER_AGE, is_scalar
-from epiproof.symbolic.age.problems import THETA, AgeSystem, slopes
+from epiproof.symbolic.age.problems import AgeSystem, Table, slopes
+from epiproof.symbolic.age.signs import AGES
+from epiproof.symbolic.matrices import irreducible_blocks
 from epiproof.symbolic.names import AGE
-from epiproof.symbolic.rational import compact, is_zero
+from epiproof.symbolic.rational import Ring, compact, is_zero
 from epiproof.symbolic.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE
 
 INABA, KUNIYA = "Inaba's threshold paper", "Kuniya's multi-group paper"
@@ -36,7 +38,10 @@ class Group:
     mortality: sp.Expr
     recovery: sp.Expr
     kernels: tuple[sp.Expr, ...]
-    """From each group's infected at OTHER_AGE to this group's susceptibles at AGE."""
+    """From each group's infected at OTHER_AGE to this group's susceptibles at AGE, with both in one unit."""
+    force: sp.Expr
+    units: tuple[sp.Expr, ...]
+    """The constant factors between what one compartment loses and the next gains. They must be positive."""
 
 
 def sir_groups(system: AgeSystem) -> list[Group] | None:
@@ -49,40 +54,63 @@ def sir_groups(system: AgeSystem) -> list[Group] | None:
         name not in system.infected or slope.has(*unknowns) for row in weights.values() for name, slope in row.items()
     ):
         return None
-    for infected in system.infected:
-        gains = slopes(left.pop(infected), unknowns)
-        others = [name for name in gains if name in system.rates and name != infected]
-        if len(others) != 1 or others[0] not in left or others[0] in system.infected or infected not in gains:
-            return None
-        susceptible, force = others[0], gains[others[0]]
-        mortality = compact(-left.pop(susceptible) / susceptible - force)
-        recovery, reach = compact(-gains[infected] - mortality), slopes(force, unknowns)
-        if any(each.has(*unknowns) for each in (mortality, recovery, system.births[susceptible], *reach.values())):
-            return None
-        expected = (
-            sp.Add(*(slope * name for name, slope in reach.items())) * susceptible - (mortality + recovery) * infected
-        )
-        if (
-            not reach.keys() <= set(fields)
-            or not is_zero(system.rates[infected] - expected)
-            or system.births[infected] != 0
-        ):
-            return None
-        for name in [name for name, rate in left.items() if rate.has(infected) and system.births[name] == 0]:
-            if is_zero(left[name] - recovery * infected + mortality * name):
-                del left[name]
+    if any(system.births[name] != 0 for name in system.infected):
+        return None
+    read = [_group(system, infected, left) for infected in system.infected]
+    if left or None in read:
+        return None
+    found = [each for each in read if each is not None]
+    for group in found:
         kernels = (
-            sp.Add(
+            source.units[0]
+            * sp.Add(
                 *(
-                    slope * term.core * weights[term].get(source, sp.S.Zero).xreplace({AGE: OTHER_AGE})
-                    for name, slope in reach.items()
+                    slope * term.core * weights[term].get(infected, sp.S.Zero).xreplace({AGE: OTHER_AGE})
+                    for name, slope in slopes(group.force, fields).items()
                     for term in system.fields[name]
                 )
             )
-            for source in system.infected
+            for infected, source in zip(system.infected, found, strict=True)
         )
-        groups.append(Group(mortality, recovery, tuple(kernels)))
-    return None if left or not groups else groups
+        groups.append(replace(group, kernels=tuple(kernels)))
+    return groups or None
+
+
+def _group(system: AgeSystem, infected: sp.Symbol, left: Table) -> Group | None:
+    """Read one group but its kernels, and take its equations out of those that are left."""
+    unknowns, rate = [*system.rates, *system.fields], left.pop(infected)
+    gains = slopes(rate, unknowns)
+    others = [name for name in gains if name in system.rates and name != infected]
+    if len(others) != 1 or others[0] not in left or others[0] in system.infected or infected not in gains:
+        return None
+    susceptible = others[0]
+    loss = compact(-left.pop(susceptible) / susceptible)
+    reach, mortality = slopes(loss, unknowns), loss.xreplace(dict.fromkeys(system.fields, sp.S.Zero))
+    force = sp.Add(*(slope * name for name, slope in reach.items()))
+    if not reach or not reach.keys() <= system.fields.keys() or mortality.has(sp.nan, sp.zoo) or is_zero(force):
+        return None
+    recovery, units = _cancelled(-gains[infected] - mortality), [_cancelled(gains[susceptible] / force)]
+    if any(each.has(*unknowns) for each in (mortality, recovery, system.births[susceptible], *reach.values(), *units)):
+        return None
+    if not is_zero(rate - units[0] * force * susceptible + (mortality + recovery) * infected):
+        return None
+    for name in [name for name, each in left.items() if each.has(infected) and name not in system.infected]:
+        if system.births[name] == 0 and not is_zero(recovery):
+            unit = _cancelled((left[name] + mortality * name) / (recovery * infected))
+            if not unit.has(*unknowns):
+                units.append(unit)
+                del left[name]
+    return None if any(each.has(AGE) for each in units) else Group(mortality, recovery, (), force, tuple(units))
+
+
+def _cancelled(expression: sp.Expr) -> sp.Expr:
+    ring = Ring([expression])
+    return ring.expression(ring.ratio(expression))
+
+
+def _factored(kernel: sp.Expr) -> sp.Expr:
+    """Return it as a product, as far as it is one."""
+    return sp.factor_terms(compact(kernel))
 
 
 class Theorems:
@@ -109,23 +137,26 @@ class Theorems:
         recoveries = POSITIVE if len(system.rates) > 2 * len(groups) else NONNEGATIVE
         if not groups or len(births) != len(groups) or any(bounds.sign(each) != POSITIVE for each in births):
             return None
+        if any(bounds.sign(unit) != POSITIVE for group in groups for unit in group.units):
+            return None
         if not all(bounds.sign(each.recovery) <= recoveries and bounds.is_bounded(each.recovery) for each in groups):
             return None
         if not all(bounds.sign(each) <= NONNEGATIVE and bounds.is_bounded(each) for each in kernels):
             return None
         if self.is_finite:
-            of_a = kernels[0].as_independent(AGE, as_Add=False)
+            of_a = _factored(kernels[0]).as_independent(AGE, as_Add=False)
             holds = len(groups) == 1 and not groups[0].recovery.has(AGE) and self._is_rate(groups[0].mortality)
-            if holds and bounds.sign(of_a[0]) == POSITIVE and bounds.has_floor(of_a[1]):
+            is_above = any(bounds.sign(k * of_a[0]) == POSITIVE and bounds.has_floor(k * of_a[1]) for k in (1, -1))
+            if holds and (is_above or bounds.has_floor(kernels[0])):
                 return "Assumption 3.1, as the kernel is bounded and exceeds a positive function of the infector's age"
             return None
         for group in groups:
-            shape = sp.factor_terms(group.kernels[0]).as_independent(OTHER_AGE, as_Add=False)[0]
+            shape = _factored(group.kernels[0]).as_independent(OTHER_AGE, as_Add=False)[0]
             if not (bounds.has_floor(group.mortality) and bounds.is_bounded(group.mortality)):
                 return None
             if not any(
                 bounds.sign(each) == POSITIVE and all(self._is_between(kernel / each) for kernel in group.kernels)
-                for each in (shape, sp.S.One)
+                for each in (shape, -shape, sp.S.One)
             ):
                 return None
         return "Assumption 1, as mortality has a floor and each group's kernels lie between multiples of one function"
@@ -174,18 +205,35 @@ class Theorems:
                     return None
                 elif parts and other != name:
                     signs.append(parts[other in healthy])
-        # Whoever is infected leaves the susceptibles, and nothing grows by itself.
-        losses = [-sp.Add(*(row.get(name, sp.S.Zero) for row in rows.values())) for name in seen]
-        if all(
-            bounds.sign(each) <= NONNEGATIVE and bounds.is_bounded(each) for each in (*signs, *outputs.values())
-        ) and all(
-            self._is_rate(compact(part)) for each in losses for part in (each.xreplace({force: 0}), each.diff(force))
+        infecting = (row for name, row in rows.items() if name not in healthy)
+        feeds = [(row[name].diff(force), name) for row in infecting for name in healthy if name in row]
+        unforced = {name: {key: each.xreplace({force: 0}) for key, each in row.items()} for name, row in rows.items()}
+        if (
+            all(bounds.sign(each) <= NONNEGATIVE and bounds.is_bounded(each) for each in (*signs, *outputs.values()))
+            and all(self._is_share(feed, -rows[name].get(name, sp.S.Zero).diff(force)) for feed, name in feeds)
+            and self._nothing_grows(unforced)
         ):
             return Citation(
                 "the monotone equation for a separable kernel",
                 ("one integral drives all infection", "nobody returns to the susceptibles"),
             )
         return None
+
+    def _is_share(self, feed: sp.Expr, loss: sp.Expr) -> bool:
+        """Tell whether the infected gain at most a constant multiple of what the susceptibles lose."""
+        if self.bounds.sign(compact(loss - feed)) <= NONNEGATIVE:
+            return True
+        return not is_zero(loss) and self.bounds.is_bounded(_cancelled(feed / loss))
+
+    def _nothing_grows(self, rows: dict[sp.Symbol, Table]) -> bool:
+        """Tell whether, among compartments that feed one another, each loses at least what it passes to the rest."""
+        names = list(rows)
+        blocks = irreducible_blocks([[int(rows[row].get(column, 0) != 0) for column in names] for row in names])
+        return all(
+            self._is_rate(compact(-sp.Add(*(rows[names[row]].get(names[column], 0) for row in block))))
+            for block in blocks
+            for column in block
+        )
 
     @property
     def stable_below_one(self) -> Citation | None:
@@ -239,7 +287,7 @@ class Theorems:
             return False
         slope = kernel.diff(OTHER_AGE) - source.mortality.xreplace({AGE: OTHER_AGE}) * kernel
         return (
-            self.bounds.sign(sp.factor_terms(slope)) <= NONPOSITIVE
+            self.bounds.sign(_factored(slope)) <= NONPOSITIVE
             and self.bounds.sign(source.recovery.diff(AGE)) <= NONNEGATIVE
         )
 
@@ -247,7 +295,7 @@ class Theorems:
     def stable(self) -> Citation | None:
         rates = [each for group in self.groups for each in (group.mortality, group.recovery)]
         kernels = [(kernel, group.kernels[0]) for group in self.groups for kernel in group.kernels]
-        if any(each.has(*AGES, THETA) for each in rates) or any(
+        if any(_cancelled(each).has(*AGES) for each in rates) or any(
             each.has(OTHER_AGE) or not is_zero(each - first) for each, first in kernels
         ):
             return None

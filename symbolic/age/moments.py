@@ -11,22 +11,26 @@ side holds moments of the same decay and no higher order, so finitely many close
 from dataclasses import dataclass
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from epiproof.symbolic.age.cohorts import integrate
 from epiproof.symbolic.age.mortality import (
     Normalisation,
     age_structure,
     evaluate_cumulative,
     local_equations,
     normalise,
+    structure_of,
     totals,
 )
 from epiproof.symbolic.age.weights import Weight, split_by_weight
+from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.matrices import irreducible_blocks
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import AGE, by_symbol, names_in, unused_name
 from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.signs import POSITIVE, Signs
+from epiproof.symbolic.signs import NONNEGATIVE, POSITIVE, Signs
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,14 @@ class Reduction:
     inflows: dict[str, sp.Expr]
     """Likewise its boundary values."""
     ode: Model
+    unchecked: tuple[Comparison, ...] = ()
+    """What keeps the profiles from being negative, and is not plain.
+
+    Where these hold, the moments' positive equilibria are the PDE's steady states. For freeze the moments at one: the
+    PDE is then linear, with a solution that is not negative and whose moments solve the same non-singular equations.
+    The moments' characteristic polynomial is the PDE's function times that of the frozen equations, whose roots are
+    left of the axis; so the two have the same roots on the axis and right of it.
+    """
 
 
 def reduce_to_ode(model: Model) -> Reduction:
@@ -118,10 +130,12 @@ class _Closure:
         ageing = -decay * self._moment(weight)
         if order:
             ageing += order * self._moment(Weight(compartment, order - 1, decay))
-        flow = sp.S.Zero
-        for term, rate in self._flow_terms(compartment).items():
-            flow += rate * self._moment(Weight(term.compartment, order + term.order, sp.expand(decay + term.decay)))
-        return boundary, ageing, flow
+        flows = (self._flow(weight, term, rate) for term, rate in self._flow_terms(compartment).items())
+        return boundary, ageing, sp.Add(*flows)
+
+    def _flow(self, weight: Weight, term: Weight, rate: sp.Expr) -> sp.Expr:
+        order, decay = weight.order + term.order, sp.expand(weight.decay + term.decay)
+        return rate * self._moment(Weight(term.compartment, order, decay))
 
     def _needed(self, expression: sp.Expr) -> list[Weight]:
         symbols = expression.xreplace(by_symbol(self.totals)).free_symbols
@@ -175,6 +189,19 @@ class _Closure:
             named.setdefault(weight, (unused_name(f"{weight.compartment}_{weight.order}", taken), sp.S.One))
         return {weight: named[weight] for weight in weights}
 
+    def _new_infections(self, weight: Weight) -> sp.Expr:
+        """As for the PDE: the infected who are born, and all that the integrals bring about among the uninfected."""
+        terms = self._flow_terms(weight.compartment).items()
+        gains = (self._flow(weight, term, rate) for term, rate in terms if term.compartment not in self.pde.infected)
+        return sp.Add(self._parts(weight)[0], *gains)
+
+    def _inflows(self, compartments: set[str]) -> list[sp.Expr]:
+        """Return the births, and the rates at which each compartment gains from anywhere but itself."""
+        found = [self.inflows[name] for name in sorted(compartments)]
+        for name in sorted(compartments):
+            found += [rate for term, rate in self._flow_terms(name).items() if term.compartment != name]
+        return found
+
     def reduction(self) -> Reduction:
         parts = self._close()
         self._check_decay(list(parts))
@@ -190,26 +217,43 @@ class _Closure:
             for weight, (name, scale) in names.items()
         )
         let = {name: value.xreplace(symbols) for name, value in self.totals.items()}
-        unused = self.placeholders.values()
+        equations, definitions = {moment.name: _collected(moment) for moment in moments}, by_symbol(let)
+        for left in (each for rate in equations.values() for each in rate.xreplace(definitions).atoms(sp.Integral)):
+            raise UnsupportedError(f"{to_text(left)} does not run over all ages")
+        unused = [*self.placeholders.values(), sp.Integral]
         let = {name: value for name, value in let.items() if value != sp.Symbol(name) and not value.has(*unused)}
-        equations = {moment.name: _collected(moment) for moment in moments}
-        parameters = names_in([*equations.values(), *let.values()]) & set(self.model.parameters)
-        constants = {name: value for name, value in self.model.let.items() if names_in([value]) <= parameters}
-        let |= {name: value for name, value in constants.items() if not value.has(sp.Integral)}
-        kept = [each for each in self.model.assumptions if each.names & parameters]
-        for each in kept:
-            if not each.names <= parameters:
-                raise UnsupportedError(f"the assumption {each} ties them to a parameter that they lack; remove it")
-        ode = Model(
-            equations,
-            name=self.model.name,
-            infected=[moment.name for moment in moments if moment.compartment in self.pde.infected],
-            let=let,
-            assume=[str(each) for each in kept],
+        for name, value in self.model.let.items():
+            if names_in([value]) <= set(self.model.parameters) and not value.has(sp.Integral, AppliedUndef):
+                let[name] = value
+        for call in (each for rate in (*equations.values(), *let.values()) for each in rate.atoms(AppliedUndef)):
+            raise UnsupportedError(f"{to_text(call)} is a function at one age")
+        infected = {weight: name for weight, (name, _) in names.items() if weight.compartment in self.pde.infected}
+        read = Model(equations, infected=list(infected.values()), let=let)
+
+        def in_moments(expression: sp.Expr) -> sp.Expr:
+            return expression.xreplace(symbols).xreplace(by_symbol(read.let))
+
+        new = {name: _scaled(names[each][1], in_moments(self._new_infections(each))) for each, name in infected.items()}
+        ode = self.model.replaced(
+            structure_of(read)
+            | {"new_infections": new, "initial": self._initial(moments), "age": None, "functions": (), "tables": {}}
         )
-        flows = {name: rate.xreplace(symbols) for name, rate in self.flows.items()}
-        inflows = {name: value.xreplace(symbols) for name, value in self.inflows.items()}
-        return Reduction(self.normalisation, self.pde, moments, flows, inflows, ode)
+        signs = self.signs.given(ode.compartments, ">")
+        inflows = map(in_moments, self._inflows({weight.compartment for weight in parts}))
+        unchecked = (Comparison(each, ">=", sp.S.Zero) for each in inflows if not signs.of(each) <= NONNEGATIVE)
+        flows, births = ({name: x.xreplace(symbols) for name, x in each.items()} for each in (self.flows, self.inflows))
+        return Reduction(self.normalisation, self.pde, moments, flows, births, ode, tuple(dict.fromkeys(unchecked)))
+
+    def _initial(self, moments: tuple[Moment, ...]) -> dict[str, sp.Expr]:
+        """Return the moments of the initial profiles, as integrals where they have no closed form."""
+        profiles = self.pde.initial
+        return {
+            each.name: integrate(
+                each.weight * profiles[each.compartment], sp.oo, lambda x: self.signs.of(x) == POSITIVE
+            )
+            for each in moments
+            if each.compartment in profiles
+        }
 
 
 def _scaled(scale: sp.Expr, part: sp.Expr) -> sp.Expr:

@@ -1,9 +1,10 @@
 """Removal of an age-dependent mortality, by dividing each compartment by the demographic steady state."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
+from epiproof.symbolic.age.terms import multiplied_out, with_integrals_joined
 from epiproof.symbolic.definitions import Definitions
 from epiproof.symbolic.model import AgeStructure, Model
 from epiproof.symbolic.names import AGE, by_symbol, names_in, unused_name
@@ -73,38 +74,52 @@ def normalise(model: Model) -> Normalisation | None:
     shares = by_symbol({name: population * sp.Symbol(share) for name, share in names.items()})
 
     def per_head(rate: sp.Expr) -> sp.Expr:
-        return sp.Add(*(term / population for term in sp.Add.make_args(_expand(in_shares(rate).xreplace(shares)))))
+        return sp.Add(*(term / population for term in _terms(in_shares(rate).xreplace(shares))))
 
-    normalised = Model(
+    def as_shares(profiles: dict[str, sp.Expr]) -> dict[str, sp.Expr]:
+        return {names[name]: evaluate_cumulative(value, dummy) / population for name, value in profiles.items()}
+
+    read = Model(
         {names[name]: per_head(rate + mortality * sp.Symbol(name)) for name, rate in equations.items()},
-        name=model.name,
         infected=[names[name] for name in model.infected],
         let={name: in_shares(model.let[name]) for name in totals(model)},
         functions=model.functions,
         tables=model.tables,
         age={"max": age.last_age},
         boundary={names[name]: in_shares(value) / births for name, value in age.boundary.items()},
-        initial={names[name]: evaluate_cumulative(value, dummy) / population for name, value in model.initial.items()},
+    )
+    new_age = replace(age, boundary=age_structure(read).boundary)
+    normalised = model.replaced(
+        structure_of(read)
+        | {"age": new_age, "initial": as_shares(model.initial), "disease_free": as_shares(model.disease_free)}
+        | {"new_infections": {names[name]: per_head(rate) for name, rate in model.new_infections.items()}}
     )
     return Normalisation(mortality, population, names, normalised)
 
 
+def structure_of(model: Model) -> dict[str, object]:
+    """Return the fields that a change of variables replaces. Every other stays as the author gave it."""
+    return {name: getattr(model, name) for name in ("compartments", "infected", "written", "let", "equations")}
+
+
 def evaluate_cumulative(expression: sp.Expr, dummy: sp.Symbol) -> sp.Expr:
     """Put each integral from 0 to an age into one form, so that equal ones cancel."""
+    expression = with_integrals_joined(expression, sp.oo)
 
     def is_cumulative(node: sp.Basic) -> bool:
         return isinstance(node, sp.Integral) and len(node.limits) == 1 and bool(node.limits[0][2].free_symbols)
 
     def rewrite(integral: sp.Integral) -> sp.Expr:
         variable, lower, upper = integral.limits[0]
-        return _cumulative(integral.function, variable, upper, dummy) if lower == 0 else integral
+        is_given = lower == 0 and not integral.function.has(AGE)
+        return _cumulative(integral.function, variable, upper, dummy) if is_given else integral
 
     return expression.replace(is_cumulative, rewrite)
 
 
 def _cumulative(rate: sp.Expr, variable: sp.Symbol, upper: sp.Expr, dummy: sp.Symbol) -> sp.Expr:
     total = sp.S.Zero
-    for term in sp.Add.make_args(_expand(rate)):
+    for term in _terms(rate):
         coefficient, varying = term.as_independent(variable, as_Add=False)
         base, power = varying.as_base_exp()
         if varying == 1:
@@ -116,20 +131,13 @@ def _cumulative(rate: sp.Expr, variable: sp.Symbol, upper: sp.Expr, dummy: sp.Sy
     return total
 
 
-def _expand(expression: sp.Expr) -> sp.Expr:
-    """Distribute products over sums, leaving denominators, powers and integrals whole."""
-    if expression.is_Add:
-        return sp.Add(*map(_expand, expression.args))
-    if not expression.is_Mul:
-        return expression
-    terms = [sp.S.One]
-    for factor in expression.args:
-        terms = [term * part for term in terms for part in sp.Add.make_args(_expand(factor))]
-    return sp.Add(*terms)
+def _terms(expression: sp.Expr) -> tuple[sp.Expr, ...]:
+    terms: tuple[sp.Expr, ...] = sp.Add.make_args(sp.Add(*multiplied_out(expression)))
+    return terms
 
 
 def _age_dependent_losses(name: str, rate: sp.Expr, model: Model) -> set[sp.Expr]:
     changing = {*model.compartments, *model.let}
     calls = [sp.Function(each) for each in model.compartments]
-    per_head = (-term / sp.Symbol(name) for term in sp.Add.make_args(_expand(rate)))
+    per_head = (-term / sp.Symbol(name) for term in _terms(rate))
     return {loss for loss in per_head if loss.has(AGE) and not names_in([loss]) & changing and not loss.has(*calls)}

@@ -8,7 +8,9 @@ import sympy as sp
 from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.cohorts import along_age, integrate, readable, tidy
 from epiproof.symbolic.age.fields import OTHER_AGE, Field, definite, is_scalar
+from epiproof.symbolic.age.positivity import unchecked_conditions
 from epiproof.symbolic.age.problems import THETA, AgeSystem, Problem, Table
+from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.matrices import determinant
 from epiproof.symbolic.model import Model
@@ -29,6 +31,8 @@ class NextGenerationOperator:
     """The new infections that those cohorts cause, under the same names."""
     K: sp.ImmutableMatrix | None
     """If the kernel has finite rank, a matrix with the operator's non-zero spectrum."""
+    unchecked: tuple[Comparison, ...] = ()
+    """What must hold at all ages for the operator to be positive, and is not plain for all parameter values."""
 
 
 @dataclass(frozen=True)
@@ -123,6 +127,12 @@ class Formulas:
         )
 
     @cached_property
+    def unchecked(self) -> tuple[Comparison, ...]:
+        """What R0 needs at all ages. Raises NotPositive if that fails whatever the parameters."""
+        found = unchecked_conditions(self.system, self._rest)
+        return tuple(Comparison(readable(each.left, self._taken | each.names), ">=", each.right) for each in found)
+
+    @cached_property
     def _generation_matrix(self) -> sp.ImmutableMatrix:
         if not self.system.invasion.infects_through_fields:
             raise UnsupportedError(
@@ -132,7 +142,7 @@ class Formulas:
 
     @cached_property
     def next_generation(self) -> NextGenerationOperator:
-        problem = self.system.invasion
+        problem, unchecked = self.system.invasion, self.unchecked
         gains = {name: rate.diff(THETA) for name, rate in problem.rates.items()}
         born = {name: value.diff(THETA) for name, value in problem.births.items()}
         labels = {name: unused_name(f"phi_{name}", self._taken) for name in gains}
@@ -161,10 +171,13 @@ class Formulas:
             self._shown(cohorts),
             self._shown({name: value.xreplace(known) for name, value in operator.items() if value != 0}),
             matrix,
+            unchecked,
         )
 
     @cached_property
     def R0(self) -> sp.Expr:
+        """It is a threshold only where the conditions in `unchecked` hold."""
+        _ = self.unchecked
         return readable(spectral_radius(self._generation_matrix.tolist()), self._taken)
 
     @cached_property

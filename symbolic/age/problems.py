@@ -9,12 +9,14 @@ from sympy.core.function import AppliedUndef
 
 from epiproof.symbolic.age.fields import Field, Splitter, Term, is_scalar
 from epiproof.symbolic.age.mortality import age_structure, normalise
+from epiproof.symbolic.age.signs import AgeSigns
+from epiproof.symbolic.age.terms import by_shape, multiplied_out
 from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.infections import flow_terms
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import AGE, TIME, by_symbol
+from epiproof.symbolic.names import AGE, TIME, by_symbol, names_in
 from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import is_zero
+from epiproof.symbolic.rational import compact, is_zero
+from epiproof.symbolic.signs import NONPOSITIVE
 
 THETA = sp.Symbol("_theta")
 """The one scalar unknown of a problem: an eigenvalue, or a factor on transmission."""
@@ -64,10 +66,13 @@ class Problem:
 
     @cached_property
     def infects_through_fields(self) -> bool:
-        """Whether THETA multiplies the terms that hold a field, and no others."""
+        """Whether THETA multiplies the whole of the terms that hold a field, and no others."""
         rows = (*self.rate_slopes.values(), *self.birth_slopes.values())
         return all(
-            slope.has(THETA) == (each in self.fields) for row in rows for each, slope in row.items() if each != THETA
+            is_zero(slope.xreplace({THETA: 0})) if each in self.fields else not slope.has(THETA)
+            for row in rows
+            for each, slope in row.items()
+            if each != THETA
         )
 
     @cached_property
@@ -80,14 +85,16 @@ class Problem:
 class AgeSystem:
     """A model over local compartments and fields."""
 
-    def __init__(self, model: Model, *, for_formulas: bool = False) -> None:
-        """For numbers, a mortality that is left unspecified is divided out."""
-        self.source = model
+    def __init__(
+        self, model: Model, values: Mapping[str, sp.Expr] | None = None, *, for_formulas: bool = False
+    ) -> None:
+        """For numbers, a mortality that is left unspecified is divided out. `values` only help to tell signs."""
+        self.source, self.signs = model, AgeSigns(model, (), values)
         step = normalise(model) if model.functions and not for_formulas else None
         self.model = model = step.model if step else model
         age = age_structure(model)
         self.last_age, self.infected = age.last_age, [sp.Symbol(name) for name in model.infected]
-        self._split = Splitter(model.compartments, model.infected, age.last_age, for_formulas)
+        self._split = Splitter(model.compartments, model.infected, age.last_age, self.signs, for_formulas)
         self.rates = {sp.Symbol(name): self._split(rate) for name, rate in model.equations.items()}
         self.births = {sp.Symbol(name): self._split(age.boundary[name]) for name in model.compartments}
         self._new = {sp.Symbol(name): self._split(rate) for name, rate in model.new_infections.items()}
@@ -120,6 +127,15 @@ class AgeSystem:
     @cached_property
     def expressions(self) -> list[sp.Expr]:
         return _expressions(self.rates, self.births, self.fields)
+
+    @cached_property
+    def constants(self) -> list[sp.Expr]:
+        """The powers and logarithms of the parameters alone, which some values leave undefined; inner ones first."""
+        model = self.model
+        expressions = [*model.equations.values(), *age_structure(model).boundary.values()]
+        parts = (each.atoms(sp.Pow, sp.log) for each in expressions)
+        found = (each for each in set().union(*parts) if not each.has(AppliedUndef, sp.Integral))
+        return sorted((each for each in found if names_in([each]) <= set(model.parameters)), key=sp.count_ops)
 
     @property
     def unspecified(self) -> list[sp.Expr]:
@@ -201,19 +217,31 @@ class AgeSystem:
 
     @cached_property
     def new_infections(self) -> Table:
-        """By default a gain is new if it comes through an integral, or from meeting the uninfected at one's own age."""
+        """By default, all that the infected's integrals bring about, and gains from meeting uninfected peers.
+
+        No sign is asked of the first kind: it is taken whole, and there is an R0 only where the whole is not negative.
+        """
         if self._new:
             return {name: self._new.get(name, sp.S.Zero) for name in self.infected}
-        healthy = [name for name in self.rates if name not in self.infected]
-        names = [each.name for each in (*self.rates, *self.fields)]
+        return {name: self._through_integrals(name) + self._by_meeting(name) for name in self.infected}
 
-        def is_new(term: sp.Expr) -> bool:
-            if term.as_coeff_Mul()[0] < 0:
-                return False
-            meets = any(factor in healthy for factor in sp.Mul.make_args(term)) and term.has(*self.infected)
-            return bool(term.has(*self.forces) or meets)
+    def _through_integrals(self, name: sp.Symbol) -> sp.Expr:
+        parts = (compact(term - self._without_forces(term)) for term in sp.Add.make_args(self.rates[name]))
+        return sp.Add(*(each for each in parts if each != 0 and self._linear(each) != 0))
 
-        return {name: sp.Add(*filter(is_new, flow_terms(self.rates[name], names))) for name in self.infected}
+    def _without_forces(self, term: sp.Expr) -> sp.Expr:
+        value = term.xreplace(dict.fromkeys(self.forces, sp.S.Zero))
+        return sp.S.Zero if value.has(sp.nan, sp.zoo) else value
+
+    def _by_meeting(self, name: sp.Symbol) -> sp.Expr:
+        healthy, gains = [each for each in self.rates if each not in self.infected], []
+        for source, slope in slopes(self._without_forces(self.rates[name]), self.infected).items():
+            terms = multiplied_out(slope.xreplace(self._healthy), healthy)
+            for shape, size in by_shape(terms, healthy).items():
+                is_meeting = any(factor in healthy for factor in sp.Mul.make_args(shape))
+                if is_meeting and not self.signs.of(size * shape, nonnegative=[*healthy, *self.fields]) <= NONPOSITIVE:
+                    gains.append(size * shape * source)
+        return sp.Add(*gains)
 
     def _invading(self, rates: Table, births: Table) -> Problem:
         used = set().union(*(each.free_symbols for each in (*rates.values(), *births.values())))
