@@ -15,7 +15,8 @@ import numpy as np
 import sympy as sp
 from flint import arb, ctx
 
-from epiproof.numeric.age.characteristics import Floats, compiled, march
+from epiproof.numeric.age.characteristics import Floats, march
+from epiproof.numeric.age.quadrature import with_integrals_evaluated
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.files import file_kind, replacing
 from epiproof.numeric.reals import Real, to_fmpq
@@ -173,15 +174,8 @@ def _positive(value: object, what: str) -> float:
     return number
 
 
-def _over_all_ages(integrand: sp.Expr) -> float:
-    from scipy.integrate import quad
-
-    function = compiled([AGE.name], [integrand])
-    return float(quad(lambda age: function(age)[0], 0, np.inf)[0])
-
-
 def _number(value: sp.Expr, name: str) -> float:
-    number = sp.N(value.replace(sp.Integral, lambda integrand, _: _over_all_ages(integrand)))
+    number = sp.N(with_integrals_evaluated(value))
     if not (number.is_real and number.is_finite):
         raise InputError(f"the initial value of {name} is not a real number")
     return float(number)
@@ -274,7 +268,9 @@ def _by_lines(
         scope = Scope(names=[*derivation.parameters, AGE.name], last_age=spot.system.last_age)
         given = model.initial | _given_initial(initial, model.compartments, scope)
         require_values(sorted(names_in(given.values()) - {AGE.name, TIME.name, *spot.values}))
-        last = life_span(spot) if last_age is None else Fraction(str(_positive(last_age, "the last age")))
+        last = (
+            life_span(spot, given.values()) if last_age is None else Fraction(str(_positive(last_age, "the last age")))
+        )
         profiles = {sp.Symbol(name): spot.system.local(each) for name, each in given.items()}
         rough, fine = (evolve(spot, profiles, times, last, order=n, tolerance=t) for n, t in ((4, 1e-6), (6, 1e-8)))
     if missing := [name for name in model.compartments if name not in given]:
