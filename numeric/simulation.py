@@ -302,7 +302,9 @@ def _along_characteristics(
     profiles = (
         empty
         | model.initial
-        | _given_initial(initial, model.compartments, Scope(names=[*derivation.model.parameters, AGE.name]))
+        | _given_initial(
+            initial, model.compartments, Scope([*derivation.model.parameters, AGE.name], last_age=age.last_age)
+        )
     )
     for name in model.compartments:
         if name not in profiles:

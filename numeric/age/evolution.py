@@ -16,7 +16,7 @@ from epiproof.numeric.age.adaptivity import typical_age
 from epiproof.numeric.age.arithmetic import Array
 from epiproof.numeric.age.features import cuts_for, horizon, jumps_of, parts_of
 from epiproof.numeric.age.layout import Layout
-from epiproof.numeric.age.mesh import Edges, Mesh, sampled
+from epiproof.numeric.age.mesh import Edges, Mesh, middles, sampled
 from epiproof.numeric.age.resolution import NODES, parts_in, tables_for
 from epiproof.numeric.age.setting import Setting, Values
 from epiproof.numeric.age.solution import carried
@@ -33,6 +33,7 @@ MAX_STEPS = 2_000_000
 SHOWN_AGES = 200
 _ELEMENTS = 24
 _MOST_ELEMENTS = 2000
+_MOST_HALVINGS = 6
 _FEWEST_NODES = 3
 """Fewer than any run has, so that even the rougher one follows each feature."""
 
@@ -99,7 +100,7 @@ def _mesh(spot: AgeSpot, initial: list[sp.Expr], last: Fraction, until: float, o
     cores = [term.core for field in setting.system.fields.values() for term in field]
     for_cores = _cuts(setting, cores, even, _FEWEST_NODES)
     edges |= for_cores | _cuts(setting, setting.expressions, even, _FEWEST_NODES)
-    edges |= _along_the_way(even, _cuts(setting, initial, even, _FEWEST_NODES), until)
+    edges |= _along_the_way(even, _initial_cuts(setting, initial, even), until)
     is_plain = setting.last_age == last and set(first.coarse) <= edges and not for_cores
     mesh = Mesh((), (), order).with_edges(edges, {last, *first.coarse} if is_plain else {*even, *for_cores})
     shortest, near = min((high - low, low) for low, high in pairwise(mesh.edges))
@@ -108,6 +109,18 @@ def _mesh(spot: AgeSpot, initial: list[sp.Expr], last: Fraction, until: float, o
             f"the model varies so finely near age {float(near):.4g} that the run is past the limit of {MAX_STEPS} steps"
         )
     return mesh
+
+
+def _initial_cuts(setting: Setting, initial: list[sp.Expr], even: Edges) -> set[Fraction]:
+    """Return the edges that show all of each profile, and then let a polynomial of low degree follow it."""
+    mesh = Mesh((), (), NODES).with_edges(_cuts(setting, initial, even, NODES), even)
+    for _ in range(_MOST_HALVINGS):
+        layout, is_rough = Layout(setting, mesh), np.zeros(mesh.size, dtype=bool)
+        for values in (np.broadcast_to(layout.values(each), layout.shape) for each in initial):
+            is_rough |= np.abs(values @ layout.rule.to_legendre[4:].T).max(axis=1) > 1e-2 * np.abs(values).max()
+        # At birth and at the last age a profile may have a root's cusp, which no halving smooths.
+        mesh = mesh.with_edges(middles(mesh.edges)[1:-1][is_rough[1:-1]])
+    return set(mesh.edges) - set(even)
 
 
 def _along_the_way(even: Edges, cuts: set[Fraction], until: float) -> set[Fraction]:

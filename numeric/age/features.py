@@ -27,13 +27,14 @@ from epiproof.symbolic.ranges import Range, range_of
 
 _UNSEEN = 4
 """How many times more than its samples a part may vary on an element."""
-_NEGLIGIBLE = 1e-30
+_NEGLIGIBLE = 1e-20
 """The share of a part's largest value by which it may vary unseen."""
 _LARGEST = fmpq(10) ** 300
 _SHORTEST = Fraction(1, 2**38)
 """Beside its age. Doubles must still tell an element's nodes apart."""
 _MOST_BOXES = 1500
 _HIGH_POWER = 16
+_BITS = 128
 _AGES = (AGE, OTHER_AGE)
 
 Box = tuple[tuple[Fraction, Fraction], ...]
@@ -110,7 +111,7 @@ class _Function:
         self._look_up, calls = look_up, sorted(expression.atoms(AppliedUndef), key=str)
         self._tables = {call: sp.Symbol(f"_table{index}") for index, call in enumerate(calls)}
         self.plain = expression.xreplace(self._tables)
-        self._sample = sp.lambdify([*self.ages, *self._tables.values()], sp.N(self.plain, 20), "numpy")
+        self._sample = sp.lambdify([*self.ages, *self._tables.values()], self.plain, "numpy")
 
     def _constants(self, box: Box) -> dict[str, Fraction]:
         places = {age: np.array(sum(side) / 2, dtype=object) for age, side in zip(self.ages, box, strict=True)}
@@ -124,6 +125,15 @@ class _Function:
             found = np.asarray(self._sample(*np.ix_(*axes), *map(float, self._constants(box).values())))
         return np.where(found.imag == 0, found.real, np.nan).astype(float)
 
+    def change(self, box: Box, inset: float) -> float:
+        """Return how much it differs between the outermost nodes, with none of the cancellation that doubles suffer."""
+        ranges, values = {name: Range.at(to_fmpq(value)) for name, value in self._constants(box).items()}, []
+        for corner in product(*([low + (high - low) * Fraction(x) for x in (inset, 1 - inset)] for low, high in box)):
+            point = {age.name: Range.at(to_fmpq(each)) for age, each in zip(self.ages, corner, strict=True)}
+            values.append(range_of(self.plain, ranges | point, _BITS).lower)
+        known = [each for each in values if each is not None]
+        return _size(max(known) - min(known)) if known else 0.0
+
     def enclosures(self, box: Box, margin: Fraction = Fraction(1, 2**50)) -> Iterator[Range]:
         """Yield a range, and then a tighter one. The edges are left out, as a step there belongs to the neighbour."""
         ranges = {name: Range.at(to_fmpq(value)) for name, value in self._constants(box).items()}
@@ -132,10 +142,10 @@ class _Function:
             reach = to_fmpq((high - low) * (Fraction(1, 2) - margin))
             middle[age.name], offsets[age] = Range.at(to_fmpq((low + high) / 2)), Range(-reach, reach, True, True)
             ranges[age.name] = middle[age.name] + offsets[age]
-        yield range_of(self.plain, ranges)
+        yield range_of(self.plain, ranges, _BITS)
         # Terms that cancel, as in a square multiplied out, need the mean value theorem.
         for name, node, slopes in self._steps:
-            ranges[name], middle[name] = range_of(node, ranges), range_of(node, middle)
+            ranges[name], middle[name] = range_of(node, ranges, _BITS), range_of(node, middle, _BITS)
             ranges[name] &= sum((range_of(slopes[age], ranges) * offsets[age] for age in self.ages), middle[name])
         yield ranges[self._steps[-1][0]]
 
@@ -162,11 +172,13 @@ def _shares(nodes: int, *, with_ends: bool) -> list[Array]:
     return [np.concatenate([[0], each, [1]]) if with_ends else each for each in inside]
 
 
-def _is_seen(function: _Function, box: Box, samples: Array, largest: float) -> bool:
+def _is_seen(function: _Function, box: Box, samples: Array, largest: float, inset: float) -> bool:
     if not np.isfinite(samples).all():
         return True  # It is undefined or overflows there, which whoever evaluates it will report.
     allowed = _UNSEEN * np.ptp(samples) + 1e-14 * np.abs(samples).max() + _NEGLIGIBLE * largest + 1e-300
-    if any(_width(each) <= allowed for each in function.enclosures(box)):
+    if any((width := _width(each)) <= allowed for each in function.enclosures(box)):
+        return True
+    if width < 1e-12 and width <= _UNSEEN * function.change(box, inset):
         return True
     # A pole on an edge, as a mortality has at the last age, is no surprise to the nodes next to it.
     is_pole = not (np.abs(function.samples(box, [np.array([0.0, 1.0])] * 2)) < 1e9 * np.abs(samples).max()).all()
@@ -195,7 +207,9 @@ def cuts_for(part: Part, edges: Edges, nodes: int, look_up: LookUp | None = None
             samples = [function.samples(box, shares) for box in boxes]
             largest = max(largest, *(np.abs(each[np.isfinite(each)]).max(initial=0) for each in samples))
             hidden = [
-                box for box, each in zip(boxes, samples, strict=True) if not _is_seen(function, box, each, largest)
+                box
+                for box, each in zip(boxes, samples, strict=True)
+                if not _is_seen(function, box, each, largest, shares[0][0])
             ]
         hidden = [box for box in hidden if box[0][1] - box[0][0] > _SHORTEST * max(box[0][1], _SHORTEST)]
         cuts |= {(low + high) / 2 for box in hidden for low, high in box}

@@ -29,11 +29,12 @@ def check_gains(rest: Solution) -> None:
     system = rest.layout.setting.system
     values = rest.values.given({name: np.abs(rest.values(name)) for name in rest.problem.rates})
     for gain in doubtful_gains(system):
-        if (age := _negative_at(gain, values, rest)) is not None:
-            raise gain.failure(system, f"near age {age:.3g}")
+        if (ages := _negative_at(gain, values, rest)) is not None:
+            of_x = f" and x = {ages[1]:.3g}" * gain.whole().has(OTHER_AGE)
+            raise gain.failure(system, f"at a = {ages[0]:.3g}{of_x}")
 
 
-def _negative_at(gain: Gain, values: Values, rest: Solution) -> float | None:
+def _negative_at(gain: Gain, values: Values, rest: Solution) -> tuple[float, float] | None:
     layout = rest.layout
     chosen = slice(None, None, 1 + layout.ages.size // _MOST_NODES)
 
@@ -50,7 +51,7 @@ def _negative_at(gain: Gain, values: Values, rest: Solution) -> float | None:
     if not is_negative.any():
         return None
     row, column = np.argwhere(is_negative)[0]
-    return float(ages[row if len(is_negative) > 1 else column])
+    return float(ages[row]), float(ages[column])
 
 
 def check_threshold(r0: float, radius: float) -> None:

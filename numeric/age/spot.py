@@ -18,19 +18,18 @@ from epiproof.numeric.age.digits import PRECISION, Value
 from epiproof.numeric.age.layout import Layout
 from epiproof.numeric.age.setting import Setting, Values
 from epiproof.numeric.age.solution import Diverged, Solution
-from epiproof.numeric.age.soundness import check_growth
+from epiproof.numeric.age.soundness import check_gains, check_growth
 from epiproof.numeric.age.steady import at_rest, endemic_states
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.reals import to_fraction
 from epiproof.numeric.settings import Settings, constant_point, violated
 from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.derivation import AgeDerivation
+from epiproof.symbolic.age.positivity import has_no_return
 from epiproof.symbolic.age.problems import THETA, Table
 from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.errors import Disagreement, InputError
-from epiproof.symbolic.matrices import irreducible_blocks
 from epiproof.symbolic.names import AGE
-from epiproof.symbolic.signs import ZERO
 
 ROUGH_DIGITS = 6
 
@@ -74,6 +73,9 @@ class AgeSpot:
     def generation(self) -> Solution | None:
         """None if R0 is 0."""
         try:
+            if self._is_creased and has_no_return(self.bounds):
+                check_gains(self.rest)
+                return None
             return threshold.next_generation(self.rest)
         except threshold.NoTransmission:
             return None
@@ -91,6 +93,9 @@ class AgeSpot:
                 lambda state: [self.population(state)] * self.system.is_mass_action,
                 optional=bool,
             )
+            if self._is_creased and not threshold.is_leading(self._r0[digits].levels[-1]):
+                del self._r0[digits]
+                raise Diverged("the leading eigenvalue moves as the mesh is refined")
         return self._r0.get(digits)
 
     def estimated_r0(self, digits: int) -> Value:
@@ -99,32 +104,14 @@ class AgeSpot:
         found = self.converged_generation(digits)
         if found is None:
             # Doubles cannot tell a gain of zero from one that underflows.
-            return Value(arb(0), is_enclosed=True) if self._is_without_return else Value(arb(0, 1e-12))
+            return Value(arb(0), is_enclosed=True) if has_no_return(self.bounds) else Value(arb(0, 1e-12))
         if found.numbers[0].real < 0:
             raise Disagreement.about("R0 came out negative on a finer mesh")
         return Value(found.numbers[0].real)
 
     @cached_property
-    def _is_without_return(self) -> bool:
-        """Whether no chain of infections comes back through an integral, by the exact signs of its links."""
-        problem = self.system.invasion
-        links = problem.rate_slopes
-        names = [*problem.rates, *problem.fields]
-
-        def is_link(row: sp.Symbol, column: sp.Symbol) -> bool:
-            if row in problem.fields:
-                terms = problem.fields[row]
-                slopes = [term.core * problem.inner_slopes[term].get(column, 0) for term in terms]
-            else:
-                slopes = [table[row].get(column, sp.S.Zero) for table in (problem.rate_slopes, problem.birth_slopes)]
-            return any(self.bounds.sign(each) != ZERO for each in slopes)
-
-        blocks = irreducible_blocks([[int(is_link(row, column)) for column in names] for row in names])
-        # On an infinite life span, infection within a cohort can grow for ever.
-        is_local = any(slope.has(THETA) for row in links.values() for name, slope in row.items() if name in links)
-        return not (is_local and self.setting.last_age is None) and not any(
-            len(block) > 1 and max(block) >= len(problem.rates) for block in blocks
-        )
+    def _is_creased(self) -> bool:
+        return any(self.setting.kind(field)[0] == "creased" for field in self.system.invasion.fields.values())
 
     @lru_cache(maxsize=4)  # noqa: B019  It keeps four spots at most.
     def enclosed_r0(self, digits: int) -> Value | None:

@@ -8,7 +8,7 @@ import sympy as sp
 from scipy.sparse.linalg import ArpackError, eigs
 
 from epiproof.numeric.age.adaptivity import ROUGH, adapted
-from epiproof.numeric.age.arithmetic import Array
+from epiproof.numeric.age.arithmetic import Array, doubles
 from epiproof.numeric.age.layout import Layout
 from epiproof.numeric.age.linear import Resolvent
 from epiproof.numeric.age.resolution import last_feature, resolved
@@ -40,7 +40,9 @@ def check_defined(setting: Setting) -> None:
             check(part)
         if node.free_symbols <= {AGE, *layout.setting.values}:
             values = np.broadcast_to(layout.values(node), layout.shape)
-            if np.isnan(values).any() or np.isinf(values).all(axis=1)[layout.ages[:, 0] < 100].any():
+            # An exponential may overflow and do no harm, as in a steep logistic curve.
+            is_infinite = np.isinf(values).all(axis=1)[layout.ages[:, 0] < 100].any() and not node.has(sp.exp)
+            if np.isnan(values).any() or is_infinite:
                 age = layout.ages[~np.isfinite(values)].min()
                 raise UndefinedHere(f"{system.shown(node)} is not defined near age {age:.4g}")
             if node.is_Pow and node.exp.is_negative:
@@ -143,6 +145,17 @@ def next_generation(background: Solution) -> Solution:
     check_gains(rest)
     check_threshold(1 / float(state.theta), _radius_without_growth(rest))
     return state
+
+
+def is_leading(state: Solution) -> bool:
+    """Tell whether THETA still makes the gain's radius 1 on this mesh.
+
+    Where infection mostly passes to older ages, almost any number is nearly an eigenvalue, and Newton's method stays
+    where it starts. Two meshes would then agree on nothing real.
+    """
+    rest = state.chain[-1]
+    layout = Layout(state.layout.setting, state.layout.mesh)
+    return abs(_radius(state.on(layout, rest.on(layout, None)), float(doubles(state.theta)))[0] - 1) < 1e-4
 
 
 def _radius_without_growth(rest: Solution) -> float:

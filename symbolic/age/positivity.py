@@ -6,13 +6,16 @@ from typing import NamedTuple
 
 import sympy as sp
 
+from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.fields import OTHER_AGE
 from epiproof.symbolic.age.problems import THETA, AgeSystem, Table
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.matrices import irreducible_blocks
 from epiproof.symbolic.names import AGE, unused_name
+from epiproof.symbolic.parser import step
 from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.signs import NONNEGATIVE
+from epiproof.symbolic.signs import NONNEGATIVE, ZERO
 
 
 class NotPositive(UnsupportedError):
@@ -29,6 +32,8 @@ class Gain(NamedTuple):
     pieces: tuple[tuple[sp.Expr, sp.Expr, sp.Expr], ...]
     """It is the sum of these products of a factor at the target's age, a core, and a factor at the source's age.
     Only the sum need have a sign. The first and the last are both written in AGE."""
+    kind: str
+    """Through an "integral", by "meeting" at one age, or by a "transfer", which is no new infection."""
 
     def whole(self, rest: Table | None = None) -> sp.Expr:
         """Return the sum in both ages, with the disease-free profiles put in, if they are given."""
@@ -50,7 +55,8 @@ def _gains(system: AgeSystem) -> Iterator[Gain]:
     problem, one = system.invasion, sp.S.One
     for target, row in (pair for table in (problem.rate_slopes, problem.birth_slopes) for pair in table.items()):
         transfers = {name: slope.xreplace({THETA: 0}) for name, slope in row.items() if name != target}
-        for slopes in ({name: slope.diff(THETA) for name, slope in row.items()}, transfers):
+        new = {name: slope.diff(THETA) for name, slope in row.items()}
+        for slopes, kind in ((new, "meeting"), (transfers, "transfer")):
             for source in problem.rates:
                 pieces = [
                     (slopes[name], term.core, problem.inner_slopes[term][source])
@@ -58,8 +64,9 @@ def _gains(system: AgeSystem) -> Iterator[Gain]:
                     for term in field
                     if slopes.get(name, 0) != 0 and source in problem.inner_slopes[term]
                 ]
-                yield from [Gain(source, target, tuple(pieces))] * bool(pieces)
-                yield from [Gain(source, target, ((slopes[source], one, one),))] if slopes.get(source, 0) != 0 else []
+                yield from [Gain(source, target, tuple(pieces), "integral")] * bool(pieces)
+                if slopes.get(source, 0) != 0:
+                    yield Gain(source, target, ((slopes[source], one, one),), kind)
 
 
 @lru_cache(maxsize=16)
@@ -89,6 +96,27 @@ def doubtful_profiles(system: AgeSystem) -> list[sp.Symbol]:
             for each in (rest.births[name], rate.xreplace({name: 0}))
         )
     ]
+
+
+def has_no_return(bounds: Bounds) -> bool:
+    """Tell whether R0 is exactly 0, since no chain of infections comes back to where it began."""
+    system, is_finite = bounds.system, bounds.last_age != sp.oo
+    problem, names = system.invasion, list(system.invasion.rates)
+    gains = [gain for gain in _gains(system) if bounds.sign(gain.whole()) != ZERO]
+    links = [[int(any(x[:2] == (source, target) for x in gains)) for source in names] for target in names]
+    blocks = [{names[index] for index in block} for block in irreducible_blocks(links)]
+    # Transfers alone make no generation. Nor does infection within a cohort, if the cohort's life ends.
+    closing = [gain for gain in gains if any({gain.source, gain.target} <= block for block in blocks)]
+    closing = [gain for gain in closing if gain.kind != "transfer" and not (is_finite and gain.kind == "meeting")]
+
+    def is_onward(gain: Gain) -> bool:
+        """A bounded kernel that only reaches older ages is a Volterra operator, whose spectrum is 0."""
+        kernel, sizes = gain.whole(), dict.fromkeys(system.without_disease.rates, sp.S.One)
+        later = kernel.xreplace({OTHER_AGE: AGE + sp.exp(sp.Symbol("_gap"))}), kernel * step(OTHER_AGE - AGE)
+        return bounds.is_bounded(kernel.xreplace(sizes)) and any(bounds.sign(each) == ZERO for each in later)
+
+    is_born = any(problem.birth_slopes.values())
+    return not closing or (is_finite and not is_born and all(map(is_onward, closing)))
 
 
 def unchecked_conditions(system: AgeSystem, rest: Table) -> tuple[Comparison, ...]:

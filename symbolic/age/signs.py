@@ -8,9 +8,11 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epiproof.symbolic.age.fields import OTHER_AGE, integrand_of
+from epiproof.symbolic.age.terms import multiplied_out
 from epiproof.symbolic.claims import Comparison, SignSet
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import AGE, by_symbol, names_in
+from epiproof.symbolic.rational import compact
 from epiproof.symbolic.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Signs, times
 
 AGES = (AGE, OTHER_AGE)
@@ -82,7 +84,9 @@ class AgeSigns:
         for age, (low, high) in stretch.items():
             region.append(Comparison(age, ">=" if closed else ">", low))
             region += [Comparison(age, "<=" if closed else "<", high)] * (high != sp.oo)
-        return Signs([*self._region, *known, *region]).of(plain)
+        signs = Signs([*self._region, *known, *region])
+        found = signs.of(plain)
+        return found & signs.of(_over_an_exponential(plain)) if found == ANY and plain.has(sp.exp) else found
 
     def _without_parts(self, expression: sp.Expr) -> tuple[sp.Expr, list[Comparison]]:
         """Name each table and integral, and say what is known of it."""
@@ -134,6 +138,16 @@ class AgeSigns:
         guesses = by_symbol({name: self._model.values.get(name, sp.S.Half) for name in free})
         unknown = dict.fromkeys([*positive, *expression.atoms(sp.Integral, AppliedUndef)], sp.S.Half)
         return self.at_some_ages(expression.xreplace(unknown).xreplace(guesses))
+
+
+def _over_an_exponential(expression: sp.Expr) -> sp.Expr:
+    """Divide each sum by its first exponential, which keeps its sign, and shows that of exp(-a) - exp(-2*a)."""
+    if expression.is_Mul:
+        return sp.Mul(*map(_over_an_exponential, expression.args))
+    terms = multiplied_out(expression, [sp.exp]) if expression.is_Add else [expression]
+    exponents = [sp.Add(*(x.exp for x in sp.Mul.make_args(term) if isinstance(x, sp.exp))) for term in terms]
+    rests = (sp.Mul(*(x for x in sp.Mul.make_args(term) if not isinstance(x, sp.exp))) for term in terms)
+    return sp.Add(*(rest * sp.exp(compact(x - exponents[0])) for rest, x in zip(rests, exponents, strict=True)))
 
 
 def _between(least: Fraction, most: Fraction) -> list[tuple[str, sp.Rational]]:
