@@ -14,7 +14,7 @@ from epiproof.numeric.evaluation import Point
 from epiproof.numeric.polynomial_systems import Solutions
 from epiproof.numeric.reals import Real, Unclear, Undefined, bits_for, rational
 from epiproof.numeric.roots import Root, complex_roots, printed_roots
-from epiproof.numeric.settings import Values, derivation_at, parameter_point
+from epiproof.numeric.settings import Values, derivation_at, parameter_point, truth
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
 from epiproof.symbolic.delays import characteristic_factors, shift
 from epiproof.symbolic.derivation import Derivation, derive
@@ -218,6 +218,9 @@ def _without_disease(spot: Spot, digits: int) -> SpotCheck:
     r0 = growth_rate = disease_free = critical = None
     notes = [f"{whole.time_dependence}, so these are the values at t = 0"] if whole and whole.time_dependence else []
     notes += [f"{', '.join(whole.counters)}: left out, as nothing depends on it"] if whole and whole.counters else []
+    for need in derivation.reduction.unchecked if derivation.reduction else ():
+        if not need.names <= spot.parameters.values.keys() or not truth(need, spot.parameters):
+            notes.append(f"these are the moment equations' results; an age profile may be negative unless {need}")
     if derivation.ode.infected:
         try:
             disease_free = {name: spot.disease_free.values[name].text(digits) for name in derivation.ode.compartments}

@@ -20,6 +20,7 @@ from epiproof.proofs.abstraction import decide_with_named_parts
 from epiproof.proofs.confirmation import compare_with_spot_check
 from epiproof.proofs.decision import ADVICE, Decision
 from epiproof.proofs.findings import Finding, Findings, Verdict
+from epiproof.proofs.moment_witnesses import about_the_pde
 from epiproof.proofs.statements import NotRational, standard_claims
 from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.derivation import Derivation, derive
@@ -97,7 +98,7 @@ def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
         finding = _by_best_evidence(derive(model), claim, pins)
         if finding.verdict is Verdict.VACUOUS and (other := _under_conditions(derive(model), claim, pins)):
             return _by_best_evidence(other, claim, pins)
-        return finding
+        return about_the_pde(derive(model), finding)
     except UnsupportedError as error:
         return _undecided(claim, [*model.assumptions, *pins], str(error))
 

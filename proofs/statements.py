@@ -77,7 +77,9 @@ def whole_split(derivation: Derivation) -> dict[str, sp.Expr]:
 def model_steps(derivation: Derivation) -> list[str]:
     """Name the steps that lead from the model to the ODE that a verdict is about."""
     if derivation.reduction:
-        return ["the reduction of the PDE to its moment equations, which the verdict is about"]
+        needs = " and ".join(map(str, derivation.reduction.unchecked))
+        where = f"; their equilibria are the PDE's where {needs}" if needs else ""
+        return [f"the reduction of the PDE to its moment equations, which the verdict is about{where}"]
     return ["dropping the delays, which leaves the equilibria as they are"] * bool(derivation.system.delays)
 
 

@@ -235,24 +235,3 @@ def _as_written(new: list[Flow]) -> sp.Expr:
         is_whole = total == origin or is_zero(total - origin)
         terms.append(min(origin, total, key=sp.count_ops) if is_whole else total)
     return sp.Add(*terms)
-
-
-def flow_terms(rate: sp.Expr, compartments: Collection[str]) -> list[sp.Expr]:
-    """Split a right-hand side into single flows, keeping whole a remainder such as N - I - R, or a rate."""
-    if rate.is_Add:
-        return [term for argument in rate.args for term in flow_terms(argument, compartments)]
-    factors = sp.Mul.make_args(rate)
-    for index, factor in enumerate(factors):
-        if factor.is_Add and _holds_flows(factor, compartments):
-            others = factors[:index] + factors[index + 1 :]
-            return [term for part in factor.args for term in flow_terms(sp.Mul(part, *others), compartments)]
-    return [rate]
-
-
-def _holds_flows(bracket: sp.Expr, compartments: Collection[str]) -> bool:
-    constants = [term for term in bracket.args if not names_in([term]) & set(compartments)]
-    losses = [term for term in constants if term.as_coeff_Mul()[0] < 0]
-    if len(constants) == len(bracket.args):
-        # A net rate such as beta - gamma holds two flows; a share such as 1 - p does not.
-        return bool(losses) and not any(term.is_number for term in constants)
-    return bool(losses) or not constants
