@@ -266,6 +266,8 @@ class _Builder:
             used = used.union(*(names(each) for name, each in model.let.items() if name in used))
         model.let = {name: each for name, each in model.let.items() if name in used}
         model.values = {name: each for name, each in model.values.items() if name in used}
+        if "standard incidence" in model.features and model.values.get("r", math.inf) <= model.values.get("mu", 0):
+            model.values["r"] += model.values["mu"]  # Without hosts the incidence would be 0/0.
         may_vanish = [name for name in _MAY_VANISH if name in used]
         if model.demography == "stopped":
             model.values |= {"r": Fraction(0), "mu": Fraction(0)}

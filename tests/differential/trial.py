@@ -16,7 +16,7 @@ from .verdicts import Question, judge_prove
 from .writing import number
 
 # The share of the models that get each command, besides `derive` and `eval`.
-_SHARES = {"prove": 1, "grid": 0.15, "switches": 0.1}
+_SHARES = {"prove": 0.7, "grid": 0.15, "switches": 0.1}
 
 
 class Trial:

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 import epiproof as ep
 
-from .claims import FAILS, HOLDS, NO_BRANCH, NOT_APPLICABLE, status
+from .claims import FAILS, HOLDS, NO_BRANCH, NOT_APPLICABLE, Claim, status
 from .points import equilibrium, is_same_state
 from .reference import Reference, is_close
 from .spectra import Unsure
@@ -56,7 +56,7 @@ def _aim(model, point, r0):
             point["beta"] = math.exp(brentq(excess, -8, 8))
 
 
-def judge_prove(subject, question, chosen, seconds=0.5):
+def judge_prove(subject, question, chosen):
     """Return the finding, or None. `chosen` is the index of the disease-free state that `derive` gives."""
     writing = subject.writing
     text = question.claim.text(*writing.assumptions() if writing.sbml else ())
@@ -64,7 +64,7 @@ def judge_prove(subject, question, chosen, seconds=0.5):
     def proved():
         return ep.prove(subject.model, text, values=writing.pins, timeout=None)[0]
 
-    finding = subject.ask("prove", f'"{text}"{settings(writing.pins)}', proved, seconds)
+    finding = subject.ask("prove", f'"{text}"{settings(writing.pins)}', proved, 0.4)
     if finding is None or subject.read_messages("prove", finding.explanation):
         return None
     subject.tally.count("verdicts", finding.verdict.value)
@@ -85,7 +85,9 @@ def _attack(subject, question, verdict, chosen):
                 raise Unsure("another disease-free state holds at the sample")
             found = status(claim, reference)
             agrees = found in (NOT_APPLICABLE, HOLDS if verdict == "proved" else NO_BRANCH)
-            detail = f"it {found} at {_shown(reference.point)}"
+            if verdict == "proved" and len(question.samples) == 1 and claim.condition:
+                agrees = agrees and status(Claim(claim.condition), reference) == HOLDS  # Else it is vacuous.
+            detail = f"{found} at {_shown(reference.point)}"
             subject.require(f"prove: sample against {verdict}", agrees, f"prove: false {verdict}", detail)
 
 
