@@ -1,5 +1,6 @@
 """The named parts of a derivation, as JSON and as LaTeX, each within a time limit."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass
@@ -11,7 +12,7 @@ import sympy as sp
 from epiproof.numeric.workers import Exceeded, limited_map
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
+from epiproof.symbolic.errors import EpiproofError, InputError, ModelWarning, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.typesetting import operators, passages
@@ -42,6 +43,14 @@ def _next_generation(derivation: Derivation) -> object:
     return {name: getattr(generation, name) for name in ("new_infections", "F", "V", "types", "K", "unchecked")}
 
 
+def _conditions(derivation: Derivation) -> object:
+    values = derivation.model.values
+    if not derivation.disease_free_choice[0].has_named_roots and derivation.at(values) is not derivation:
+        message = "the formulas are for general values, and fail at the model's own; eval, or --set, gives R0 there"
+        warnings.warn(message, ModelWarning, stacklevel=1)
+    return derivation.r0_conditions
+
+
 def _critical_population(derivation: Derivation) -> object:
     with suppress(UnsupportedError):
         return derivation.critical_population
@@ -63,6 +72,7 @@ PARTS = {
     ),
     "next_generation": Part(_next_generation, passages.next_generation, "disease_free"),
     "R0": Part(lambda each: each.R0, passages.reproduction_number, "next_generation"),
+    "R0_holds_if": Part(_conditions, passages.r0_conditions, "R0"),
     "critical_population": Part(_critical_population, passages.critical_population, "disease_free"),
     "type_numbers": Part(lambda each: each.type_reproduction_numbers, passages.type_numbers, "R0"),
     "elasticities": Part(lambda each: each.elasticities, passages.elasticities, "R0"),
@@ -126,6 +136,7 @@ def derive_parts(model: Model, names: Sequence[str], *, form: Form, timeout: flo
             raise InputError(unknown_name("part", name, parts))
     # A model that cannot be analysed at all gets one error, not one for each part.
     getattr(derive(model), "formulas" if derive(model).is_pde else "system")
+    names = [*names, "R0_holds_if"] if "R0" in names else names  # The formula never stands without its conditions.
     waiting, derived = [name for name in parts if name in names or not names], Derived()
     while waiting:
         for outcome in limited_map(partial(_derive_part, model, form), list(waiting), timeout, memory_mb):

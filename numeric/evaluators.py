@@ -13,14 +13,22 @@ from flint import arb, ctx
 from epiproof.numeric.balls import enclose
 from epiproof.numeric.families import Family, NotPolynomial
 from epiproof.numeric.reals import Real, Undefined, accurate_ball
-from epiproof.numeric.settings import Values, admissible_points, constant_point, read_values, settable_names, settle
+from epiproof.numeric.settings import (
+    Values,
+    admissible_points,
+    constant_point,
+    derivation_at,
+    read_values,
+    settable_names,
+    settle,
+)
 from epiproof.numeric.spot import Spot
 from epiproof.symbolic.boundary import only_positive_root
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.errors import InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import by_symbol, canonical, names_in
-from epiproof.symbolic.parser import Scope, parse
+from epiproof.symbolic.parser import Scope, parse, step
 from epiproof.symbolic.rational import Ratio, coefficients_in
 from epiproof.symbolic.signs import POSITIVE
 from epiproof.symbolic.spectral import LargestRoot
@@ -56,7 +64,8 @@ def lambdify(
     """Return a function of `arguments` that gives the quantity, or a tuple if `quantities` is a list.
 
     A quantity is anything that a claim may mention, as text or SymPy. Arguments are parameters, R0, or the free
-    compartments of `derive(model).endemic`. Where a needed endemic state is missing or not unique, the value is NaN.
+    compartments of `derive(model).endemic`. Where a needed endemic state is missing or not unique, or the formula
+    for R0 does not hold, the value is NaN.
     With "numpy" the function works in doubles, without guarantee. With "mpmath" it reads its inputs exactly, a
     float as the decimal that prints it, and its results are right to the precision in force when it is called.
 
@@ -76,6 +85,7 @@ def lambdify(
             raise InputError(
                 f"{name} is an argument twice" if name in allowed else unknown_name("argument", name, allowed)
             )
+    derivation = derivation_at(derivation, values, solve_for, varied=names)
     source = _source(derivation, wanted, names, values, solve_for)
     function = (_with_numpy if backend == "numpy" else _with_mpmath)(source, names, len(wanted))
 
@@ -95,8 +105,10 @@ def _source(
     fixed = by_symbol({name: value for name, value in given.items() if name not in names})
     sets_r0 = "R0" in (*names, *given)
     direct = [derivation.expand(each, keep_r0=sets_r0).xreplace(fixed) for each in wanted]
-    if names_in(direct) <= set(names) and not sets_r0:
-        return _Formulas(direct, [])
+    needs = derivation.r0_conditions if derivation.has_r0 and "R0" in names_in(wanted) and not derivation.is_pde else []
+    guards = [(step(each.left) if 0 in each.signs else each.left).xreplace(fixed) for each in needs]
+    if names_in([*direct, *guards]) <= set(names) and not sets_r0:
+        return _Formulas(direct, guards)
     if set(names) & set(derivation.ode.compartments):
         charted = [derivation.at_endemic(each).xreplace(fixed) for each in wanted]
         if not names_in(charted) <= set(names):
@@ -106,14 +118,15 @@ def _source(
         return _Formulas(charted, [])
     settings = settle(derivation, values, solve_for, varied=names, also_needed=names_in(direct))
     is_endemic = bool(names_in(direct) & {*derivation.ode.compartments, *derivation.derived})
-    with suppress(NotPolynomial, UnsupportedError, ZeroDivisionError):
-        return _closed_form(derivation, wanted, Family(derivation, settings, names), is_endemic)
+    if not guards:
+        with suppress(NotPolynomial, UnsupportedError, ZeroDivisionError):
+            return _closed_form(derivation, wanted, Family(derivation, settings, names), is_endemic)
 
     def by_spot_check(inputs: dict[str, sp.Expr]) -> list[Real] | None:
         spots = [Spot(derivation, point) for point in admissible_points(derivation, settings, inputs)]
         if len(spots) != 1 or (is_endemic and len(spots[0].endemic.points) != 1):
             return None
-        point = spots[0].for_claims(names_in(direct), spots[0].endemic.points[0] if is_endemic else None)
+        point = spots[0].for_claims(names_in([*direct, *wanted]), spots[0].endemic.points[0] if is_endemic else None)
         return [point(each) for each in direct]
 
     return by_spot_check

@@ -200,8 +200,10 @@ def evaluate(
         from epiproof.numeric.age.check import check
 
         return replace(check(derivation, values, solve_for, digits, only), searched=is_searched)
-    derivation = derivation_at(derivation, values, solve_for)
+    general, derivation = derivation, derivation_at(derivation, values, solve_for)
     found = _without_disease(Spot(derivation, parameter_point(derivation, values, solve_for)), digits)
+    if derivation is not general:
+        found.notes.append("the general formulas do not settle these values, so they were put in first")
     if not is_searched:
         return replace(found, searched=False)
     at = partial(_endemic, derivation.model, values or {}, solve_for)

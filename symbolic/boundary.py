@@ -3,8 +3,10 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from textwrap import shorten
+from typing import Any
 
 import sympy as sp
+from flint import fmpq_poly
 
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.delays import shift
@@ -13,7 +15,7 @@ from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.matrices import characteristic_coefficients, irreducible_blocks, stability_conditions, submatrix
 from epiproof.symbolic.names import TIME, by_symbol, names_in, unused_name
 from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, variables_of
+from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_zero, variables_of
 from epiproof.symbolic.routes import drained_into
 from epiproof.symbolic.signs import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, PolynomialSigns, Signs
 from epiproof.symbolic.slopes import value_at
@@ -39,6 +41,10 @@ class Equilibrium:
     @property
     def unsolved(self) -> list[str]:
         return [name for name, value in self.state.items() if value == sp.Symbol(name)]
+
+    @property
+    def has_named_roots(self) -> bool:
+        return any(root.is_Symbol for root in self.roots.values())
 
     def __str__(self) -> str:
         parts = [f"{name} = {to_text(value)}" for name, value in self.state.items() if name not in self.unsolved]
@@ -76,6 +82,12 @@ def equilibria_with(system: System, fixed: dict[str, sp.Expr], positive: Collect
         if pinned := _pinned(left, set(unknowns) & ring.hidden, varying, ring):
             found += [each for each in equilibria_with(system, fixed | pinned, positive) if each not in found]
             continue
+        if len(left) > 1 and (name := next((x for x in unknowns if x not in (*positive, *solved.values)), None)):
+            # A compartment that is known to be positive allows more steps.
+            empty = equilibria_with(system, fixed | {name: sp.S.Zero}, positive)
+            return empty + equilibria_with(system, fixed, [*positive, name])
+        if any(_has_no_positive_root(each, set(unknowns)) for each in left):
+            continue
         if not all(ring.ratio(divisor).substitute_all(solved.steps) for divisor in divisors):
             continue
         values = {name: ring.expression(solved.values.get(name, ring.variable(name))) for name in unknowns}
@@ -108,13 +120,23 @@ def _branches(
             return
         for name in sorted(variables_of(equation[0]) & unknowns):
             *lower, pivot = coefficients_in(equation[0], name)
-            if len(lower) == 1 and not variables_of(pivot) & varying:
+            if len(lower) == 1 and not variables_of(pivot) & varying and signs.of(pivot) != ZERO:
                 # In general position, a pivot made of parameters does not vanish.
                 known = {str(factor): signs.of(factor) - ZERO for factor, _ in pivot.factor()[1]}
                 generic = PolynomialSigns(signs.ranges, signs.known | known, signs.facts)
                 yield from _branches(polynomials, unknowns, varying, generic)
                 return
     yield replace(best, equations=needed)
+
+
+def _has_no_positive_root(polynomial: Polynomial, unknowns: set[str]) -> bool:
+    """Tell this of an irreducible polynomial in one compartment, with numbers for coefficients."""
+    name, *others = variables_of(polynomial)
+    if others or name not in unknowns:
+        return False
+    numbers = [each.leading_coefficient() if each else 0 for each in coefficients_in(polynomial, name)]
+    roots: Any = fmpq_poly(numbers).complex_roots()
+    return numbers[0] != 0 and all(not root.imag.contains(0) or root.real < 0 for root, _ in roots)
 
 
 def _pinned(left: list[Polynomial], hidden: set[str], varying: set[str], ring: Ring) -> dict[str, sp.Expr]:
@@ -182,7 +204,10 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
     candidates, remark = equilibria_with(system, fixed), None
     if not candidates:
         cause = "[disease_free] is not an equilibrium" if model.disease_free else "the model has no disease-free state"
-        raise InputError(f"{cause}: with {', '.join(model.infected)} at 0, the other equations cannot all vanish")
+        why = f"with {', '.join(model.infected)} at 0, the other equations cannot all vanish"
+        if not model.disease_free and _is_scale_free(system):
+            why += " unless births and deaths balance; give their rates one name, or equal values with --set"
+        raise InputError(f"{cause}: {why}")
     if any(each.unsolved and not each.equations for each in candidates):
         # Whoever has been through the infection is no part of a fully susceptible population.
         immune = dict.fromkeys(_downstream(system), sp.S.Zero)
@@ -207,6 +232,12 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
         lead = "pick the disease-free state in a [disease_free] section; the candidates are:"
         raise UnsupportedError("\n    ".join([lead, *listed]))
     return candidates[0], remark
+
+
+def _is_scale_free(system: System) -> bool:
+    """Tell whether doubling every compartment doubles every rate, so that the population grows or decays for ever."""
+    doubled = {sp.Symbol(name): 2 * sp.Symbol(name) for name in system.compartments}
+    return all(is_zero(rate.xreplace(doubled) - 2 * rate) for rate in system.model.equations.values())
 
 
 def _with_named_roots(state: Equilibrium, taken: Collection[str]) -> tuple[Equilibrium, str]:

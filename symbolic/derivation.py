@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
@@ -18,16 +17,16 @@ from epiproof.symbolic.delays import QuasiPolynomial, characteristic_factors, fr
 from epiproof.symbolic.endemic import Chart, Endemic
 from epiproof.symbolic.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
 from epiproof.symbolic.invasion import BoundaryEquilibrium, boundary_equilibria
-from epiproof.symbolic.limits import PastLimit
 from epiproof.symbolic.matrices import derived_names, derived_quantities
 from epiproof.symbolic.model import Inherited, Model
 from epiproof.symbolic.names import by_symbol, names_in, unused_name
 from epiproof.symbolic.next_generation import NextGeneration, next_generation, type_reproduction_numbers
 from epiproof.symbolic.parser import Scope, parse
 from epiproof.symbolic.rational import Ratio, compact, divisors_of, is_zero
-from epiproof.symbolic.signs import POSITIVE, pins_of
-from epiproof.symbolic.special_values import split_fails, state_fails
-from epiproof.symbolic.system import System, autonomous_system, conserved_sums, initial_value, steady_model
+from epiproof.symbolic.rewriting import mapped
+from epiproof.symbolic.signs import pins_of
+from epiproof.symbolic.special_values import special_model
+from epiproof.symbolic.system import System, autonomous_system, steady_model
 from epiproof.symbolic.typesetting.notebook import Typeset
 
 if TYPE_CHECKING:
@@ -117,6 +116,15 @@ class Derivation(Typeset):
         return self.next_generation.R0
 
     @cached_property
+    def r0_conditions(self) -> list[Comparison]:
+        """Where the formula for R0 holds, and is a threshold; without the conditions that plainly hold."""
+        state = self.disease_free_choice[0]
+        signs, sizes = self.system.signs.given(state.roots, ">"), state.implicit.values()
+        needs = [Comparison(size, ">=", sp.S.Zero) for size in sizes if -1 in signs.of(size)]
+        needs += self.next_generation.unchecked
+        return mapped(list(dict.fromkeys(needs)), lambda side: side.xreplace(by_symbol(state.roots)))
+
+    @cached_property
     def settled(self) -> Model:
         """The model, with what was inferred of it made part of it, so that a rewriting of it keeps its meaning."""
         if self.model.age is not None:
@@ -131,50 +139,8 @@ class Derivation(Typeset):
 
         The second is needed where a birth rate is 0, say, or the host dies out, or an exponent decides a derivative.
         """
-        used = names_in(self.model.equations.values()) & set(self.model.parameters)
-        numbers = {name: value for name, value in values.items() if name in used}
-        if not numbers or self.model.age is not None:
-            return self
-        with suppress(EpiproofError, ZeroDivisionError):
-            if self._fails_at(numbers, values):
-                return self._special(numbers, values)
-        return self
-
-    def _fails_at(self, numbers: dict[str, sp.Expr], values: Mapping[str, sp.Expr]) -> bool:
-        if len(conserved_sums(self.model.pinned(numbers))) != len(self.system.conserved):
-            return True
-        if not self.model.infected:
-            return False
-        try:
-            state = self.disease_free_choice[0]
-            if state_fails(self.system, state, values):
-                return True
-            return split_fails(self.system, state, self.next_generation, values)
-        except PastLimit:
-            return False
-        except EpiproofError:
-            return True
-
-    def _special(self, numbers: dict[str, sp.Expr], values: Mapping[str, sp.Expr]) -> "Derivation":
-        """Raises an EpiproofError if the model with the values put in has no better answer."""
-        model, general = self.settled, None
-        with suppress(EpiproofError):
-            general = self.disease_free_choice[0]
-            if split_fails(self.system, general, self.next_generation, values):
-                model = model.replaced({"inherited": replace(model.inherited, new_infections={})})
-        special = _derivation(model.pinned(numbers))
-        totals = dict(special.model.inherited.totals)
-        for total, size in special.system.conserved if general else ():
-            # A total that only these values conserve is the initial one or, failing that, the general state's.
-            if size.is_Symbol and total not in totals and initial_value(total, model, dict(values)) is None:
-                usual = total.xreplace(by_symbol(general.state)).xreplace(by_symbol(numbers)) if general else sp.nan
-                totals |= {total: usual} if size.name not in values and self.system.signs.of(usual) == POSITIVE else {}
-        if totals != special.model.inherited.totals:
-            inherited = replace(special.model.inherited, totals=totals)
-            special = _derivation(special.model.replaced({"inherited": inherited}))
-        if model.infected and general:
-            _ = special.disease_free_choice
-        return special
+        special = special_model(self, values)
+        return self if special is None else _derivation(special)
 
     @cached_property
     def chart(self) -> Chart:

@@ -15,7 +15,7 @@ from epiproof.symbolic.flows import Flow, direction, flows_of, monomials, net_ra
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import by_symbol, names_in
 from epiproof.symbolic.rational import compact, is_rational, is_zero
-from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, Signs, pins_of
+from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, ZERO, Signs, pins_of
 from epiproof.symbolic.slopes import is_undefined, value_at
 
 
@@ -37,7 +37,15 @@ def splits(model: Model, infected: Sequence[str], *, by_single_terms: bool = Fal
     sorter = _Sorter(model, infected, by_single_terms)
     for count_production in (False, True):
         gains = {name: sorter.new_infections(name, count_production) for name in infected}
-        yield Split(gains, tuple(dict.fromkeys([*sorter.presumed, *sorter.guessed])))
+        yield Split(gains, tuple(dict.fromkeys(sorter.presumed)))
+
+
+def _side(rate: sp.Expr, signs: Signs) -> int | None:
+    """Return 1 for what cannot be a loss, -1 for what cannot be a gain, and None if it is not known."""
+    found = signs.of(rate)
+    if found == ZERO:  # It does not matter here, but it does once a value is changed.
+        return -1 if direction(rate, Signs(())) < 0 else 1
+    return 1 if found <= NONNEGATIVE else -1 if found <= NONPOSITIVE else None
 
 
 class _Sorter:
@@ -50,11 +58,9 @@ class _Sorter:
         self.flows = {name: self._flows(rate) for name, rate in model.equations.items()}
         self.nets = {name: net_rates(flows) for name, flows in self.flows.items()}
         self.presumed: list[Comparison] = []
-        self.guessed: list[Comparison] = []
         self.signs = self.general
         for rate in self._physical_rates():
-            if self._side(rate) is None and not (self.pinned.of(rate) <= NONPOSITIVE):
-                self.presumed.append(Comparison(rate, ">=", sp.S.Zero))
+            if _side(rate, self.signs) is None and _side(rate, self.pinned) != -1:
                 self.signs = self.signs.assuming([rate], ">=")
 
     def _flows(self, rate: sp.Expr) -> list[Flow]:
@@ -91,19 +97,17 @@ class _Sorter:
         return any(each is not None and self.general.of(compact(each / rate)) == NEGATIVE for each in rates)
 
     def _side(self, rate: sp.Expr) -> int | None:
-        """Return 1 for what cannot be a loss, -1 for what cannot be a gain, and None if it is not known."""
-        is_single = len(monomials(rate)) == 1
-        for signs in (self.signs, self.pinned)[: 1 + is_single]:
-            if (found := signs.of(rate)) <= NONNEGATIVE or found <= NONPOSITIVE:
-                return 1 if 1 in found or (found == {0} and direction(rate, Signs(())) > 0) else -1
-        return None
+        """Return the side that the assumptions give a rate, or else the one that a sensible model gives it."""
+        side = _side(rate, self.general) or (_side(rate, self.pinned) if len(monomials(rate)) == 1 else None)
+        return side or self._presume(rate, _side(rate, self.signs))
+
+    def _presume(self, rate: sp.Expr, side: int | None) -> int | None:
+        self.presumed += [Comparison(rate, ">=" if side == 1 else "<=", sp.S.Zero)] * (side is not None)
+        return side
 
     def _is_gain(self, rate: sp.Expr) -> bool:
-        if (side := self._side(rate)) is None:
-            # A logarithm is as often negative as not, so the sign before it suggests nothing.
-            side = -1 if rate.has(sp.log) else direction(rate, self.signs)
-            self.guessed.append(Comparison(rate, ">=" if side > 0 else "<=", sp.S.Zero))
-        return side > 0
+        # A logarithm is as often negative as not, so the sign before it suggests nothing.
+        return (self._side(rate) or self._presume(rate, -1 if rate.has(sp.log) else direction(rate, self.signs))) == 1
 
     def new_infections(self, name: str, count_production: bool) -> sp.Expr:
         new: list[Flow] = []
@@ -206,7 +210,7 @@ class _Sorter:
         def reduces_a_loss(gain: sp.Expr) -> bool:
             # A share of the rate of births, which is often that of deaths too, is born infected.
             is_share = {x: is_rational(gain / x) and not sp.denom(gain / x).free_symbols for x in losses}
-            return gain in passed_on or any(self._side(gain + x) == -1 for x in losses if not is_share[x])
+            return gain in passed_on or any(_side(gain + x, self.general) == -1 for x in losses if not is_share[x])
 
         return [flow for flow in gains if self.by_single_terms or not reduces_a_loss(flow.rate)]
 

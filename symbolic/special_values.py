@@ -1,28 +1,82 @@
-"""Formulas are derived for parameters in general position. These tell whether they hold at given values."""
+"""Formulas are derived for parameters in general position. At values where they fail, the values go in first."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Protocol
 
 import sympy as sp
 
-from epiproof.symbolic.boundary import Equilibrium, healthy_block
+from epiproof.symbolic.boundary import Equilibrium, disease_free_state, healthy_block
 from epiproof.symbolic.delays import shift
-from epiproof.symbolic.limits import substituted
+from epiproof.symbolic.errors import EpiproofError
+from epiproof.symbolic.limits import PastLimit, substituted
 from epiproof.symbolic.matrices import characteristic_coefficients, irreducible_blocks, submatrix
-from epiproof.symbolic.names import by_symbol
+from epiproof.symbolic.model import Model
+from epiproof.symbolic.names import by_symbol, names_in
 from epiproof.symbolic.next_generation import NextGeneration
 from epiproof.symbolic.rational import Ring
-from epiproof.symbolic.signs import NEGATIVE, NONPOSITIVE
-from epiproof.symbolic.system import System
+from epiproof.symbolic.signs import NEGATIVE, NONPOSITIVE, POSITIVE
+from epiproof.symbolic.system import System, autonomous_system, conserved_sums, initial_value
 
-Values = Mapping[str, sp.Expr]
+Values = dict[str, sp.Expr]
 
 
-def state_fails(system: System, disease_free: Equilibrium, values: Values) -> bool:
+class General(Protocol):
+    """The derivation in general position. Each part but the model may raise an EpiproofError."""
+
+    model: Model
+
+    @property
+    def system(self) -> System: ...
+    @property
+    def settled(self) -> Model: ...
+    @property
+    def disease_free_choice(self) -> tuple[Equilibrium, str | None]: ...
+    @property
+    def next_generation(self) -> NextGeneration: ...
+
+
+def special_model(general: General, values: Mapping[str, sp.Expr]) -> Model | None:
+    """Return the model with these values put in, if the general formulas fail there and it has a better answer."""
+    model, given = general.model, dict(values)
+    used = names_in(model.equations.values()) & set(model.parameters)
+    numbers = {name: value for name, value in given.items() if name in used}
+    with suppress(EpiproofError, ZeroDivisionError):
+        if numbers and model.age is None and _fails(general, numbers, given):
+            return _with_values_in(general, numbers, given)
+    return None
+
+
+def _fails(general: General, numbers: Values, values: Values) -> bool:
+    model, system = general.model, general.system
+    if len(conserved_sums(model.pinned(numbers))) != len(system.conserved) or _contradicts_initial(system, values):
+        return True
+    try:
+        return bool(model.infected) and (_state_fails(general, values) or _split_fails(general, values))
+    except PastLimit:
+        return False
+    except EpiproofError:
+        return True
+
+
+def _contradicts_initial(system: System, values: Values) -> bool:
+    """Tell whether a total was taken for the parameter N while N had no value, and starts at another number."""
+    model = system.model
+    unvalued = set(map(sp.Symbol, set(model.parameters) - model.values.keys()))
+    gaps = (total - size for total, size in system.conserved if size in unvalued)
+    return not model.disease_free and any(initial_value(gap, model, values) for gap in gaps)
+
+
+def _state_fails(general: General, values: Values) -> bool:
     """Tell whether the state is plainly undefined or negative, or has a real root that is not left of the axis.
 
     Then another disease-free state takes over, or there is a continuum of them.
     """
-    point, signs = by_symbol(dict(values)), system.signs.at(values)
+    system, disease_free = general.system, general.disease_free_choice[0]
+    point, signs = by_symbol(values), system.signs.at(values)
+    if disease_free.has_named_roots:  # Whether such a root exists shows only with the numbers put in.
+        return names_in(disease_free.equations) - set(disease_free.roots) <= values.keys()
     state = {name: substituted(value, point) for name, value in disease_free.state.items()}
     if any(value.has(sp.nan, sp.zoo, sp.I) or signs.of(value) == NEGATIVE for value in state.values()):
         return True
@@ -36,8 +90,27 @@ def state_fails(system: System, disease_free: Equilibrium, values: Values) -> bo
     return any(in_ring.of_ratio(characteristic_coefficients(x, ring.constant(1))[0]) <= NONPOSITIVE for x in blocks)
 
 
-def split_fails(system: System, disease_free: Equilibrium, generation: NextGeneration, values: Values) -> bool:
+def _split_fails(general: General, values: Values) -> bool:
     """Tell whether a condition on F or V, or a sign that the split took for granted, is plainly false."""
-    signs, roots = system.signs.at(values), by_symbol(disease_free.roots)
-    needs = (*generation.unchecked, *generation.presumed)
+    signs, roots = general.system.signs.at(values), by_symbol(general.disease_free_choice[0].roots)
+    needs = (*general.next_generation.unchecked, *general.next_generation.presumed)
     return any(signs.of(each.difference.xreplace(roots)).isdisjoint(each.signs) for each in needs)
+
+
+def _with_values_in(general: General, numbers: Values, values: Values) -> Model:
+    """Raises an EpiproofError if that loses the disease-free state."""
+    inherited, usual = general.settled.inherited, dict[str, sp.Expr]()
+    with suppress(EpiproofError):
+        usual = general.disease_free_choice[0].state
+        inherited = replace(inherited, new_infections={}) if _split_fails(general, values) else inherited
+    inherited = replace(inherited, totals={}) if _contradicts_initial(general.system, values) else inherited
+    model = general.model.replaced({"inherited": inherited}).pinned(numbers)
+    system, totals = autonomous_system(model), dict(model.inherited.totals)
+    if usual:
+        disease_free_state(system)
+    for total, size in system.conserved if usual else ():
+        # A total that only these values conserve is the initial one or, failing that, the general state's.
+        if size.is_Symbol and size.name not in values and initial_value(total, model, values) is None:
+            size_there = total.xreplace(by_symbol(usual)).xreplace(by_symbol(numbers))
+            totals = ({total: size_there} if system.signs.of(size_there) == POSITIVE else {}) | totals
+    return model.replaced({"inherited": replace(model.inherited, totals=totals)})

@@ -216,11 +216,18 @@ def next_generation(derivation: Derivation) -> str:
         f"{matrix_display('F', generation.F, 'F')}\nand\n{matrix_display('V', generation.V, 'V')}"
     )
     needs = " and ".join(map(comparison, generation.unchecked))
+    if generation.windows:
+        text += f"\nEverybody leaves {_listed(generation.windows)} after a fixed time, so its row is for its size."
     return f"{text}\nThe threshold theorem needs {needs}." if needs else text
 
 
 def reproduction_number(derivation: Derivation) -> str:
     return f"The spectral radius of the next-generation matrix $FV^{{-1}}$ is\n{named({'R0': derivation.R0})}"
+
+
+def r0_conditions(derivation: Derivation) -> str:
+    needs = " and ".join(map(comparison, derivation.r0_conditions))
+    return f"This formula holds, and is a threshold, only where {needs}." if needs else ""
 
 
 def critical_population(derivation: Derivation) -> str:
