@@ -59,9 +59,9 @@ class Point:
             return -reduce(_larger, [-each for each in arguments])
         if isinstance(node, sp.Abs):
             return _larger(arguments[0], -arguments[0])
-        if isinstance(node, sp.Heaviside) and (side := arguments[0].sign()) is not None:
-            if side or node.args[1] == 1:  # The model's own step is 1 at zero; that in a derivative has no value.
-                return rational(int(side >= 0))
+        # The model's own step is 1 at zero. The one in a derivative of min or max has no value there.
+        if isinstance(node, sp.Heaviside) and (side := arguments[0].sign()) in (1, -1, *[0] * (node.args[1] == 1)):
+            return rational(int(side != -1))
         if isinstance(node, LargestRoot) and (roots := real_roots_of([*arguments, _ONE])):
             return roots[-1]
         raise UnsupportedError(f"cannot evaluate {to_text(node)} at this point")
