@@ -119,6 +119,7 @@ def simulate(
         system, start, notes = _system(model, derivation, last, values, solve_for, initial)
         times = np.linspace(0, float(last), points)
         paths, estimates, remarks = solved(system, start, derivation.ode.infected, times, clock)
+    estimates |= {name: Estimate(float(x), 0) for name, x in model.let.items() if x.is_number and abs(x) > 1e-300}
     return _trajectory(times, paths, estimates, [*notes, *remarks])
 
 
@@ -156,7 +157,8 @@ def _ball(number: sp.Expr) -> arb:
 
 
 def _first_value(value: sp.Expr, name: str) -> arb:
-    number = _number(value, name)
+    if not np.isfinite(number := _number(value, name)):
+        raise UnsupportedError(f"the initial value of {name} is too large to simulate: the limit is about 1e308")
     return arb(number) if value.has(sp.Integral) else _ball(value)
 
 

@@ -5,9 +5,19 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
+MAX_MESSAGE = 900
+
+
+def shortened(text: str) -> str:
+    """Keep the start of a long text, which names the place, and its end, which names the cause or the fix."""
+    return text if len(text) <= MAX_MESSAGE else f"{text[: MAX_MESSAGE - 310]} [...] {text[-300:]}"
+
 
 class EpiproofError(Exception):
-    """Base of every error that epiproof raises on purpose."""
+    """Base of every error that epiproof raises on purpose. The middle of a very long message is left out."""
+
+    def __init__(self, message: str = "") -> None:
+        super().__init__(shortened(message))
 
 
 class InputError(EpiproofError):

@@ -10,10 +10,10 @@ from epiproof.symbolic.claims import Comparison, parse_conditions
 from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.names import TIME, names_in
 from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.rational import divisors_of
 from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, Signs
 
+_MOST_NAMED = 8
 _FLAGS = ("at_start", "persistent", "late_values")
 EVENT_KEYS = ("when", "set", "omitted", "delay", "priority", "dilutes", *_FLAGS)
 
@@ -78,14 +78,6 @@ def read_event(where: str, options: Mapping[str, Any], scope: Scope) -> Event:
     return Event(parse_conditions(options["when"], scope, f"{where} when"), changes, dilutes=dilutes, **given)
 
 
-def check_forcing(expressions: Mapping[str, sp.Expr], compartments: Collection[str]) -> None:
-    """Keep these functions from the compartments, where the search for equilibria could not follow them."""
-    for name, expression in expressions.items():
-        for call in expression.atoms(sp.sin, sp.cos, sp.floor):
-            if names_in([call]) & set(compartments) or call.has(*map(sp.Function, compartments)):
-                raise InputError(f"{name}: {to_text(call)} may depend only on the time and the parameters")
-
-
 def _is_dated(step: sp.Expr) -> bool:
     """Tell whether a step depends on the time alone, and is defined at t = 0."""
     start = step.args[0].xreplace({TIME: sp.S.Zero}) if not step.args[0].has(sp.Heaviside) else sp.nan
@@ -109,7 +101,11 @@ def at_time_zero(expression: sp.Expr, compartments: Collection[str], signs: Sign
 
 def require_continuous(rates: Mapping[str, sp.Expr]) -> None:
     for name, rate in rates.items():
-        for jump in rate.atoms(sp.Heaviside, sp.floor):
-            raise UnsupportedError(f"the equation of {name} jumps with {to_text(jump)}, so only simulate applies")
+        # The search for equilibria could follow none of these.
+        waves = [x for x in rate.atoms(sp.sin, sp.cos) if x.has(*map(sp.Symbol, rates))]
+        for calls, verb in ((rate.atoms(sp.Heaviside, sp.floor), "jumps with"), (waves, "has a sine or cosine of")):
+            if calls:
+                causes = ", ".join(sorted(names_in(calls))[:_MOST_NAMED]) or "a constant that is too close to call"
+                raise UnsupportedError(f"the equation of {name} {verb} {causes}, so only simulate applies")
         if rate.has(sp.zoo, sp.nan):
             raise UnsupportedError(f"the equation of {name} is undefined at t = 0, so only simulate applies")

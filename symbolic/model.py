@@ -14,7 +14,7 @@ from sympy.core.function import UndefinedFunction
 from epiproof.symbolic.claims import Comparison, parse_conditions
 from epiproof.symbolic.definitions import Definitions
 from epiproof.symbolic.errors import InputError, ModelWarning, unknown_name
-from epiproof.symbolic.events import EVENT_KEYS, Event, at_time_zero, check_forcing, read_event
+from epiproof.symbolic.events import EVENT_KEYS, Event, at_time_zero, read_event
 from epiproof.symbolic.limits import MAX_COMPARTMENTS, MAX_NAMES, PastLimit, substituted
 from epiproof.symbolic.names import AGE, TIME, by_symbol, canonical, names_in
 from epiproof.symbolic.parser import Scope, parse
@@ -121,7 +121,7 @@ class Model(Typeset):
             self.age = AgeStructure(last_age, expanded("boundary", boundary, self.compartments), may_reduce)
         if not isinstance(events, list | tuple):
             raise InputError("events: write each one under its own [[events]] line")
-        self.events = tuple(_event(f"[[events]] {n}", each, scope, expander) for n, each in enumerate(events, 1))
+        self.events = _events(events, scope, {key: self.written[key] for key in definitions}, self.compartments)
         self._check_sections()
 
         self.parameters = self._find_parameters()
@@ -252,7 +252,6 @@ class Model(Typeset):
         return tuple(name for name in self.compartments if name in chosen)
 
     def _check_sections(self) -> None:
-        check_forcing(self.equations | self.let, self.compartments)
         if self.age is not None and (self.events or self.counters):
             raise InputError("an age-structured model cannot have events or counters")
         for name in self.counters:
@@ -337,12 +336,22 @@ def _parsed(section: str, table: dict[str, object], scope: Scope) -> dict[str, s
     return {key: parse(value, f"[{section}] {key}", scope) for key, value in table.items()}
 
 
-def _event(where: str, table: Table, scope: Scope, expander: Definitions) -> Event:
+def _events(
+    tables: Sequence[Table], scope: Scope, let: dict[str, sp.Expr], compartments: Sequence[str]
+) -> tuple[Event, ...]:
+    events = {(where := f"[[events]] {n}"): _event(where, each, scope) for n, each in enumerate(tables, 1)}
+    # A `let` that is taken in the past has the past values of the parameters that events change.
+    changed = {name for event in events.values() for name in event.targets} - {*let, TIME.name}
+    expander = Definitions(let, {*compartments, *changed}, has_age=False)
+    return tuple(event.mapped(partial(expander.expand, where=where)) for where, event in events.items())
+
+
+def _event(where: str, table: Table, scope: Scope) -> Event:
     options = _keyed(where, table, EVENT_KEYS, kind="key")
     options |= {
         key: _keyed(f"{where} {key}", cast(Table, options[key])) for key in ("set", "dilutes") if key in options
     }
-    return read_event(where, options, scope).mapped(lambda each: expander.expand(each, where))
+    return read_event(where, options, scope)
 
 
 def _last_age(age: Table | None, boundary: Table | None) -> sp.Expr | None:

@@ -1,98 +1,111 @@
 """The species, reactions and rules of an SBML model, as the sections of a model file."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
-from epiproof.symbolic.errors import InputError, UnsupportedError, within
-from epiproof.symbolic.limits import MAX_COMPARTMENTS, MAX_NAMES, MAX_NESTING, PastLimit, check_size, substituted
-from epiproof.symbolic.names import TIME, names_in, unused_name
-from epiproof.symbolic.parser import FUNCTIONS, Scope, parse
-from epiproof.symbolic.printing import to_decimal_text
-from epiproof.symbolic.sbml.formulas import Translator, number
-
-_RESERVED = {TIME.name, *FUNCTIONS, "integral", "step", "sin", "cos", "floor", "and", "if", "not"}
-
-
-def _references(reaction: Any) -> Iterator[tuple[str, Any]]:
-    yield from (("-", each) for each in reaction.getListOfReactants())
-    yield from (("+", each) for each in reaction.getListOfProducts())
+from epiproof.symbolic.errors import InputError, UnsupportedError, shortened, within
+from epiproof.symbolic.limits import MAX_NESTING, PastLimit, check_size, substituted
+from epiproof.symbolic.names import TIME, names_in
+from epiproof.symbolic.parser import Scope, parse
+from epiproof.symbolic.printing import to_decimal_text, to_text
+from epiproof.symbolic.sbml.formulas import THE_TIME, Meaning, Translator, number, reads
+from epiproof.symbolic.sbml.structure import Structure, with_math
 
 
-class Network:
-    """Quantities are known by their SBML identifiers until they are written, under `names`."""
-
+class Network(Structure):
     def __init__(self, model: Any) -> None:
-        self.model, self.notes = model, list[str]()
-        self.species = {each.getId(): each for each in model.getListOfSpecies()}
-        self.vessels = {each.getId(): each for each in model.getListOfCompartments()}
-        self.reactions = {each.getId(): each for each in model.getListOfReactions()}
-        shares = (each for reaction in self.reactions.values() for _, each in _references(reaction))
-        self.quantities = self.species | self.vessels | {each.getId(): each for each in model.getListOfParameters()}
-        self.quantities |= {each.getId(): each for each in shares if each.isSetId()}
-        if len(self.quantities) + len(self.reactions) > MAX_NAMES:
-            raise PastLimit("the model", MAX_NAMES, "names")
-        rules = list(model.getListOfRules())
-        if any(rule.isAlgebraic() for rule in rules):
-            raise UnsupportedError("an algebraic rule is not supported: solve it for one of its variables")
-        self.assigned = {rule.getVariable(): rule.getMath() for rule in rules if rule.isAssignment()}
-        self.driven = {rule.getVariable(): rule.getMath() for rule in rules if rule.isRate()}
-        self.at_first = {each.getSymbol(): each.getMath() for each in model.getListOfInitialAssignments()}
-        events = model.getListOfEvents()
-        self.jumping = {each.getVariable() for event in events for each in event.getListOfEventAssignments()}
-        for key in sorted({*self.assigned, *self.driven, *self.jumping} - self.quantities.keys()):
-            raise InputError(f"a rule or an event changes {key!r}, which is not defined")
-        reacting = {each.getSpecies() for reaction in self.reactions.values() for _, each in _references(reaction)}
-        for key in sorted(reacting - self.species.keys()):
-            raise InputError(f"a reaction has the species {key!r}, which is not defined")
-        held = {key for key, each in self.species.items() if each.getBoundaryCondition() or each.getConstant()}
-        self.states = [key for key in self.quantities if key in {*self.driven, *reacting - held - self.assigned.keys()}]
-        if len(self.states) > MAX_COMPARTMENTS:
-            raise PastLimit("the model", MAX_COMPARTMENTS, "compartments")
-        self.names: dict[str, str] = {}
-        self._taken = {*_RESERVED, *self.quantities, *self.reactions}
-        for key in (*self.quantities, *self.reactions):
-            self.names[key] = key if key[0] != "_" and key not in _RESERVED else self._new_name(key)
+        super().__init__(model)
+        self.notes = ["its constraints are not checked"] * bool(with_math(model.getListOfConstraints()))
         self._identifiers = {name: key for key, name in self.names.items()}
-        self._definitions = {each.getId(): each for each in model.getListOfFunctionDefinitions()}
         self._scope = Scope(callable_names=set(self.names.values()), has_time=True)
         self._initial: dict[str, sp.Expr | None] = {}
         self._open: list[str] = []
+        self._open_rates: list[str] = []
         self._local_values: dict[str, sp.Expr] = {}
         self._local_names: dict[tuple[str, str], str] = {}
         self._switches: set[str] = set()
         self._is_fixed, self._at_start = cache(self._keeps_its_value), cache(self._first_formula)
 
-    def _new_name(self, wanted: str) -> str:
-        self._taken.add(name := unused_name(re.sub(r"^_*(?![A-Za-z])", "x", wanted).lstrip("_"), self._taken))
-        return name
-
     def _parsed(self, text: str) -> sp.Expr:
-        return parse(text, "as translated", self._scope)
-
-    def _name(self, key: str) -> str:
-        if key not in self.names:
-            raise InputError(f"{key!r} is not defined")
-        return self.names[key]
+        try:
+            return parse(text, "", self._scope)
+        except InputError as error:
+            # The column and the excerpt would be of our translation, which the user has never seen.
+            raise InputError(str(error).splitlines()[0].partition(": ")[2]) from None
 
     def _named(self, key: str) -> str:
         """A size that is always 1 would only clutter the equations."""
-        return "1" if key in self.vessels and self._is_fixed(key) and self.initial(key) == 1 else self._name(key)
+        return "1" if key in self.vessels and self._is_fixed(key) and self.initial(key) == 1 else self.name(key)
 
     @property
     def _translate(self) -> Translator:
-        return Translator(self._definitions, self._named, decided=self._decided)
+        return Translator(Meaning(self.definitions, self._named, self._past, self._rate_of, self._decided))
+
+    def _from_the_start(
+        self, named: Callable[[str], str], decided: Callable[[str], bool | None], time: str = "0"
+    ) -> Translator:
+        """Before t = 0 the rules and the initial assignments hold, and all else has its first value."""
+
+        def past(key: str, then: str) -> str:
+            node = self.assigned.get(key, self.at_first.get(key))
+            if key not in self.reactions and (node is None or self._is_timeless(key)):
+                return named(key)
+            earlier = self._from_the_start(lambda other: past(other, then), decided, then)
+            return self._rate(key, earlier) if key in self.reactions else earlier(node)
+
+        return Translator(Meaning(self.definitions, named, past, self._rate_of, decided, time))
+
+    def _is_timeless(self, key: str) -> bool:
+        """Tell whether a quantity has its first value at all earlier times too."""
+        found = [key]
+        for each in found:
+            found += {name for x in self.inputs([each]) for name in (x, *dict(reads(self.at_first.get(x))))} - {*found}
+        return THE_TIME not in found
+
+    def _past(self, key: str, time: str) -> str:
+        return self._named(key) if self.name(key) and self._is_fixed(key) else f"{self.name(key)}{time}"
+
+    def _rate_of(self, key: str, translate: Translator) -> str:
+        """Return how fast a quantity changes between events."""
+        if self.name(key) and key in self._open_rates:
+            cycle = " -> ".join([*self._open_rates[self._open_rates.index(key) :], key])
+            raise UnsupportedError(f"rates of change depend on one another in a cycle, which is not supported: {cycle}")
+        self._open_rates.append(key)
+        try:
+            if key in self.assigned or key in self.reactions:
+                return self._rate_of_formula(key, translate)
+            if key in self.driven:
+                return translate(self.driven[key])
+            return self._balance(key, translate) if key in self.species and key in self.states else "0"
+        finally:
+            self._open_rates.pop()
+
+    def _rate_of_formula(self, key: str, translate: Translator) -> str:
+        if (formula := self._formula(key)) is None or self._is_fixed(key):
+            return "0"
+        if formula.has(sp.Heaviside, sp.floor, sp.Max, sp.Min, AppliedUndef):
+            raise UnsupportedError(
+                f"the rate of change of {key} is needed, and its rule has cases or a delay: use a rate rule or events"
+            )
+        slope = formula.diff(TIME)
+        for symbol in (each for each in formula.free_symbols if each.name in self._identifiers):
+            slope += formula.diff(symbol) * self._parsed(self._rate_of(self._identifiers[symbol.name], translate))
+        return to_text(slope.xreplace({TIME: self._parsed(translate.meaning.time)}))
 
     def _keeps_its_value(self, key: str) -> bool:
         """Tell whether a quantity keeps its first value for ever."""
         if key in self.assigned and key not in self.jumping:
             self.initial(key)  # It finds any cycle.
             with suppress(UnsupportedError):
-                return self._are_fixed(Translator(self._definitions, self._name)(self.assigned[key]))
+                return self._are_fixed(
+                    Translator(Meaning(self.definitions, self.name, self._past, self._rate_of))(self.assigned[key])
+                )
         return key not in (*self.states, *self.jumping, *self.assigned, *self.reactions)
 
     def _are_fixed(self, text: str) -> bool:
@@ -138,7 +151,7 @@ class Network:
             value = None if None in values.values() else substituted(self._parsed(text), values)
             return value if value is not None and value.is_finite and value.is_real else None
 
-        translate = Translator(self._definitions, self._name, "0", holds)
+        translate = self._from_the_start(self.name, holds)
         with suppress(UnsupportedError):
             if key in self.reactions:
                 return evaluated(self._rate(key, translate))
@@ -158,21 +171,12 @@ class Network:
                 if is_share or each.isSetValue()
                 else None
             )
-        vessel, is_amount = self.names[self._vessel_of(key)], self._is_amount(key)
+        vessel, is_amount = self.names[self.vessel_of(key)], self.is_amount(key)
         if each.isSetInitialAmount():
             return number(each.getInitialAmount()) + f"/{vessel}" * (not is_amount)
         if each.isSetInitialConcentration():
             return number(each.getInitialConcentration()) + f"*{vessel}" * is_amount
         return None
-
-    def _vessel_of(self, species: str) -> str:
-        if (key := self.species[species].getCompartment()) not in self.vessels:
-            raise InputError(f"the compartment of {species} is not defined")
-        return str(key)
-
-    def _is_amount(self, species: str) -> bool:
-        vessel = self.vessels[self._vessel_of(species)]
-        return bool(self.species[species].getHasOnlySubstanceUnits() or vessel.getSpatialDimensionsAsDouble() == 0)
 
     def _rate(self, key: str, translate: Translator) -> str:
         reaction, local = self.reactions[key], {}
@@ -182,68 +186,77 @@ class Network:
             raise InputError("it has no kinetic law")
         for each in law.getListOfLocalParameters() if self.model.getLevel() > 2 else law.getListOfParameters():
             if (key, each.getId()) not in self._local_names:
-                self._local_names[key, each.getId()] = self._new_name(f"{each.getId()}_{key}")
+                self._local_names[key, each.getId()] = self.new_name(f"{each.getId()}_{key}")
             local[each.getId()] = name = self._local_names[key, each.getId()]
             if not each.isSetValue():
                 raise InputError(f"its parameter {each.getId()} has no value")
             self._local_values[name] = parse(number(each.getValue()))
         return translate(law.getMath(), local)
 
-    def _share(self, reference: Any) -> str:
+    def _share(self, reference: Any, translate: Translator) -> str:
         if reference.isSetStoichiometryMath():
-            return self._translate(reference.getStoichiometryMath().getMath())
+            return translate(reference.getStoichiometryMath().getMath())
         if (key := reference.getId()) in (*self.assigned, *self.driven, *self.at_first, *self.jumping):
             return self.names[key]
         is_given = reference.isSetStoichiometry() or self.model.getLevel() < 3
         return f"({number(reference.getStoichiometry()) if is_given else 1}/{reference.getDenominator()})"
 
     def _equations(self) -> dict[str, sp.Expr]:
-        flows: dict[str, list[str]] = {key: [] for key in self.states if key not in self.driven}
-        for key, reaction in self.reactions.items():
-            with within(f"reaction {key}"):
-                for sign, each in _references(reaction):
-                    if each.getSpecies() in flows:
-                        flows[each.getSpecies()].append(f"{sign}{self._share(each)}*{self._rate(key, self._translate)}")
         equations = {}
         for key in self.states:
             with within(f"the equation of {key}"):
-                text = self._translate(self.driven[key]) if key in self.driven else self._balance(key, flows[key])
-                equations[self.names[key]] = self._parsed(text)
-        for key, each in self.species.items():
-            is_diluted = not (self._is_amount(key) or self._is_fixed(self._vessel_of(key)) or each.getConstant())
-            if is_diluted and key not in (*self.states, *self.assigned):
-                raise UnsupportedError(f"{key} is held in a compartment whose size changes: give it a rule")
+                equations[self.names[key]] = self._parsed(self._rate_of(key, self._translate))
         return equations
 
-    def _balance(self, species: str, flows: list[str]) -> str:
+    def _balance(self, species: str, translate: Translator) -> str:
         """Reactions move amounts, and a species is a concentration unless it says otherwise."""
         factor = self.species[species].getConversionFactor() or self.model.getConversionFactor()
-        scale, vessel = f"*{self._named(factor)}" if factor else "", self._vessel_of(species)
-        if not self._is_amount(species):
+        scale, vessel, text = f"*{self._named(factor)}" if factor else "", self.vessel_of(species), "0"
+        if not self.is_amount(species):
             scale += f"/{self._named(vessel)}"
-            if vessel in self.driven and vessel not in self.jumping:
-                growth = f"{self._translate(self.driven[vessel])}/{self._named(vessel)}"
-                return "".join(each + scale for each in flows) + f" - {self.names[species]}*{growth}"
             if not self._is_fixed(vessel):
-                raise UnsupportedError(f"the size of {vessel} changes by an assignment, which is not supported")
-        return "".join(each + scale for each in flows)
+                text = f"-{self.names[species]}*({self._rate_of(vessel, translate)})/{self._named(vessel)}"
+        for key, sign, each in self.flows.get(species, ()):
+            with within(f"reaction {key}"):
+                text += f"{sign}{self._share(each, translate)}*{self._rate(key, translate)}{scale}"
+        return text
 
     def _event(self, event: Any) -> dict[str, Any]:
+        def written(element: Any) -> str:
+            return to_decimal_text(self._parsed(self._translate(element.getMath())))
+
+        trigger, label = event.getTrigger(), f"the event {event.getId()}" if event.getId() else "an event"
+        changes = {each.getVariable(): each for each in with_math(event.getListOfEventAssignments())}
         try:
-            if event.isSetDelay() and self._parsed(self._translate(event.getDelay().getMath())) != 0:
-                raise UnsupportedError("it has a delay")
-            if event.isSetPriority() or not event.isSetTrigger():
-                raise UnsupportedError("it has a priority, or no trigger")
-            trigger = event.getTrigger()
-            # A trigger that counts as false before the start fires at once if it holds.
-            when = self._translate.trigger(trigger.getMath()) + " and t > 0" * (not trigger.getInitialValue())
-            changes = {
-                self.names[each.getVariable()]: to_decimal_text(self._parsed(self._translate(each.getMath())))
-                for each in event.getListOfEventAssignments()
-            }
+            with within(label):
+                when = self._translate.trigger(trigger.getMath())
+                for side in re.split(r" (?:and|[<>=!]=|[<>]) ", when):
+                    self._parsed(side)
+                keys: dict[str, Any] = {
+                    "when": re.sub(r"(?<!\w)\(([0-9.]+)\)", r"\1", when),
+                    "set": {self.names[key]: written(each) for key, each in changes.items()},
+                    "at_start": not trigger.getInitialValue(),
+                }
+                timing = {"delay": event.getDelay(), "priority": event.getPriority()}
+                keys |= {key: written(each) for key, each in timing.items() if with_math([each])}
+                diluted = [key for key, used in self.volumes.items() if used & changes.keys()]
+                for key in (key for key, used in self.volumes.items() if used.intersection(diluted)):
+                    raise UnsupportedError(f"it dilutes a species on which the size of {self.vessel_of(key)} depends")
         except UnsupportedError as error:
-            return {"omitted": f"{event.getId() or 'an event'}: {error}"}
-        return {"when": re.sub(r"(?<!\w)\(([0-9.]+)\)", r"\1", when), "set": changes}
+            return {"omitted": str(error)}
+        keys |= {"dilutes": {self.names[key]: self._named(self.vessel_of(key)) for key in diluted}} if diluted else {}
+        keys |= {} if trigger.getPersistent() else {"persistent": False}
+        return keys | ({} if event.getUseValuesFromTriggerTime() else {"late_values": True})
+
+    def _start(self, key: str) -> sp.Expr | None:
+        """Return the initial value of a compartment of the model; with delays, its history."""
+        if not (self.has_delays and key in self.at_first) or self._is_timeless(key):
+            return self._formula(key) or self.initial(key)
+        before = self._from_the_start(self._named, self._decided).meaning.past
+        formula = self._parsed(before(key, TIME.name))
+        keys = {each: self._identifiers[each.name] for each in formula.free_symbols if each.name in self._identifiers}
+        starts = {each: self._at_start(other) for each, other in keys.items() if not self._is_fixed(other)}
+        return None if None in starts.values() else substituted(formula, starts)
 
     def _formula(self, key: str) -> sp.Expr | None:
         """Return what defines a quantity for all time, if that is more than a number of its own."""
@@ -262,8 +275,8 @@ class Network:
         value, node = self.initial(key), self.assigned.get(key, self.at_first.get(key))
         if node is None:
             return value
-        formula = self._parsed(Translator(self._definitions, self._named, "0", self._decided)(node))
-        keys = {each: self._identifiers[each.name] for each in formula.free_symbols}
+        formula = self._parsed(self._from_the_start(self._named, self._decided)(node))
+        keys = {each: self._identifiers[each.name] for each in formula.free_symbols if each.name in self._identifiers}
         starts = {each: self._at_start(other) for each, other in keys.items() if not self._is_fixed(other)}
         if None in starts.values():
             return None
@@ -272,18 +285,18 @@ class Network:
 
     def sections(self) -> dict[str, Any]:
         """Return the keys of a model file, but for `infected`."""
-        equations, events = self._equations(), [self._event(each) for each in self.model.getListOfEvents()]
+        equations, events = self._equations(), [self._event(each) for each in self.events]
         if not equations:
             raise InputError("the model has no reactions and no rate rules")
         initial, let, values = dict[str, sp.Expr](), dict[str, sp.Expr](), dict[str, sp.Expr]()
         for key in self.states:
             with within(f"the initial value of {key}"):
-                if (value := self._formula(key) or self.initial(key)) is not None:
+                if (value := self._start(key)) is not None:
                     initial[self.names[key]] = value
-        texts = (text for event in events for text in (event.get("when", ""), *event.get("set", {}).values()))
+        texts = [event.get(key, "") for event in events for key in ("when", "delay", "priority")]
+        texts += [" ".join(x) for event in events for key in ("set", "dilutes") for x in event.get(key, {}).items()]
         waiting = [*_mentioned([*equations.values(), *initial.values()])]
-        waiting += [name for text in texts for name in re.findall(r"[A-Za-z]\w*", text)]
-        waiting += [name for event in events for name in event.get("set", ())]
+        waiting += [name for text in texts for name in re.findall(r"(?<![\w.])[A-Za-z]\w*", text)]
         self._define(waiting, let, values)
         for key in (each for each in self.assigned if self.names[each] not in (*let, *values)):
             self._define_if_possible(key, let, values)
@@ -320,6 +333,8 @@ class Network:
         try:
             if self._formula(key) is not None:
                 self._define([self.names[key]], *drafts)
+            elif any(reads(self.assigned[key])) and (value := self.initial(key)) is not None:
+                drafts[0][self.names[key]] = value
         except UnsupportedError as error:
             self.notes.append(f"{key}, which no equation needs, is left out: {error}")
             return
@@ -335,13 +350,7 @@ class Network:
                 let[name] = values.pop(name)
         if self._switches:
             chosen = ", ".join(f"{name} = {to_decimal_text(self._value(name))}" for name in sorted(self._switches))
-            self.notes.append(f"the cases of piecewise formulas are chosen once, by {chosen}")
-
-    @property
-    def labels(self) -> dict[str, str]:
-        """The names that the file gives to people, where they differ from the identifiers."""
-        pairs = ((self.names[key], each.getName()) for key, each in self.quantities.items())
-        return {name: label for name, label in pairs if label and label != name}
+            self.notes.append(shortened(f"the cases of piecewise formulas are chosen once, by {chosen}"))
 
 
 def _mentioned(expressions: list[sp.Expr]) -> list[str]:

@@ -166,12 +166,8 @@ def test_a_model_that_changes_in_time_is_evaluated_at_the_start_and_never_proved
 
 
 def test_an_event_that_cannot_be_followed_is_not_ignored(load):
-    text = sbml(
-        Event={"time > 1": ("beta", "0")},
-        edit=lambda m: m.getEvent(0).createDelay().setMath(libsbml.parseL3Formula("1")),
-    )
-    with pytest.raises(ep.UnsupportedError, match="delay"):
-        ep.simulate(load(text), 3)
+    with pytest.raises(ep.UnsupportedError, match="arctan"):
+        ep.simulate(load(sbml(Event={"time > 1": ("beta", "arctan(S)")})), 3)
 
 
 def test_a_delay_is_a_delay(load):
@@ -252,3 +248,188 @@ def test_no_disease_free_state(load):
 def test_biomodels(number, infected, expected):
     model = ep.load_model(SHARED / "sbml" / f"BIOMD{number:010}.xml", infected=infected.split())
     assert abs(Fraction(ep.evaluate(model, digits=20, only=["R0"]).R0) / expected - 1) < 1e-18
+
+
+NO_REACTIONS = {"reactions": {}, "species": {"S": 1}}
+
+
+@pytest.fixture
+def ending(tmp_path):
+    def ending_(text, until=2):
+        (tmp_path / "m.xml").write_text(text)
+        found = ep.simulate(ep.load_model(tmp_path / "m.xml", infected=[]), until, points=2).final
+        return {name: value and float(value) for name, value in found.items()}
+
+    return ending_
+
+
+def clocked(rate="0", **keys):
+    """x is a clock, y has this rate, and p and q are free."""
+    rates = {"x": "1", "y": rate} | keys.pop("RateRule", {})
+    return sbml(**NO_REACTIONS | {"parameters": {"x": 0, "y": 0, "p": 0, "q": 2}, "RateRule": rates} | keys)
+
+
+@pytest.mark.parametrize(
+    ("rate", "y"),
+    [
+        ("rateOf(x) + rateOf(q)", 2),
+        ("piecewise(ln(x - 1), x > 1.5, 0)", math.log(2) / 2 - 0.5),
+        ("piecewise(1/x, x > 1 || (ln(x - 5) > 0 && x > 5), 0)", math.log(2)),
+        ("piecewise(1, 0.5 < x < 1 < 2*x + 1, 0)", 0.5),
+        ("piecewise(1, x - 5, 0)", 2),
+        ("and(q, -3) + not(q)", 2),
+        ("xor(x > 0.5, x > 1, x > 1.75)", 0.75),
+        ("rem(x - 1.5, 1)", -0.5),
+        ("quotient(x - 1.5, 1)", -0.5),
+        ("ceil(x) + sin(x)", 4 - math.cos(2)),
+        ("sech(x)^2", math.tanh(2)),
+        ("delay(x^2 + q*time, 1)", 1 / 3),
+        ("delay(delay(x, 1), 0.5)", 1 / 8),
+    ],
+)
+def test_formulas(rate, y, ending):
+    assert ending(clocked(rate))["y"] == pytest.approx(y, rel=1e-7)
+
+
+@pytest.mark.parametrize("symbol", ["rateOf", "time", "delay"])
+def test_the_label_of_a_symbol_means_nothing(symbol, ending):
+    text = clocked("rateOf(x) + time + delay(x, 1)")
+    assert f"> {symbol} <" in text
+    assert ending(text.replace(f"> {symbol} <", "> plus <"))["y"] == pytest.approx(4.5)
+
+
+def test_a_function_may_have_the_name_of_an_operator(ending):
+    text = clocked(FunctionDefinition={"f": "lambda(a, b, a < b)"}, Event={"f(1, x)": ("p", "x")})
+    assert ending(text.replace('id="f"', 'id="gt"').replace("> f <", "> gt <"))["p"] == pytest.approx(1)
+
+
+def test_rate_of_a_concentration_and_at_the_start(ending):
+    keys = {"reactions": {"S -> ": "3*S"}, "size": 2, "InitialAssignment": {"y": "rateOf(S)"}}
+    found = ending(clocked("rateOf(S)", AssignmentRule={"p": "rateOf(x)"}, **keys))
+    assert (found["y"], found["p"]) == pytest.approx((math.exp(-3) - 2.5, 1))
+
+
+def test_an_initial_assignment_holds_before_the_start(ending):
+    found = ending(clocked("delay(x, 3)", InitialAssignment={"x": "time + p", "q": "delay(x, 4)", "y": "q"}))
+    assert found["y"] == pytest.approx(-8)
+
+
+def test_the_past_of_a_parameter_that_an_event_sets(ending):
+    assert ending(clocked("delay(q, 1)", Event={"time >= 0.5": ("q", "0")}))["y"] == pytest.approx(3)
+
+
+def with_flags(initial=True, persistent=True, early=True, delay=None):
+    def edit(model):
+        event = model.getEvent(0)
+        event.getTrigger().setInitialValue(initial), event.getTrigger().setPersistent(persistent)
+        event.setUseValuesFromTriggerTime(early)
+        if delay:
+            event.createDelay().setMath(libsbml.parseL3Formula(delay))
+
+    return edit
+
+
+@pytest.mark.parametrize(
+    ("when", "flags", "p"),
+    [
+        ("1 == time", {}, 2),
+        ("x == 1", {}, 2),
+        ("time == 1 && x > 1.5", {}, 0),
+        ("time == 1 || x > 5", {}, 2),
+        ("time >= 0", {}, 0),
+        ("time >= 0", {"initial": False}, 1),
+        ("x <= 0", {"initial": False}, 1),
+        ("x - 5", {"initial": False}, 1),
+        ("0.5 < x < 1", {"delay": "q/2"}, 1.5),
+        ("0.5 < x < 1", {"delay": "1", "early": False}, 2.5),
+        ("0.5 < x < 1", {"delay": "1", "persistent": False}, 0),
+    ],
+)
+def test_events(when, flags, p, ending):
+    assert ending(clocked(Event={when: ("p", "x + 1")}, edit=with_flags(**flags)))["p"] == pytest.approx(p)
+
+
+def test_priorities_order_events(ending):
+    def edit(model):
+        for event, rank in zip(model.getListOfEvents(), ("1", "q"), strict=True):
+            event.createPriority().setMath(libsbml.parseL3Formula(rank))
+
+    assert ending(clocked(Event={"time >= 1": ("p", "3"), "2*time >= 2": ("p", "4")}, edit=edit))["p"] == 3
+
+
+def also_sets_the_species(model):
+    change = model.getEvent(0).createEventAssignment()
+    change.setVariable("S"), change.setMath(libsbml.parseL3Formula("3"))
+
+
+@pytest.mark.parametrize(
+    ("keys", "concentration"),
+    [
+        ({"Event": {"time > 1": ("c", "2")}}, 1 / 2),
+        ({"Event": {"time > 1": ("c", "2")}, "RateRule": {"S": "1"}}, 2),
+        ({"Event": {"time > 1": ("c", "2")}, "reactions": {" -> S": "1"}}, 3 / 2),
+        ({"Event": {"time > 1": ("c", "2")}, "edit": also_sets_the_species}, 3 / 2),
+        ({"RateRule": {"c": "1"}, "edit": lambda model: model.getSpecies("S").setConstant(True)}, 1 / 3),
+        ({"RateRule": {"c": "1"}, "Event": {"time > 1": ("c", "2*c")}}, 1 / 5),
+        ({"AssignmentRule": {"c": "1 + x*time"}, "reactions": {" -> S": "1"}}, 3 / 5),
+        ({"AssignmentRule": {"c": "q + x"}, "Event": {"time > 1": ("q", "6")}}, 1 / 4),
+    ],
+)
+def test_a_species_keeps_its_amount_when_its_compartment_changes(keys, concentration, ending):
+    assert ending(clocked(**keys))["S"] == pytest.approx(concentration)
+
+
+LAYOUT = "http://www.sbml.org/sbml/level3/version1/layout/version1"
+DRAWN = (
+    '<listOfLayouts xmlns="http://projects.eml.org/bcb/sbml/level2"><layout id="1 x"><odd/></layout></listOfLayouts>'
+)
+
+
+@pytest.mark.parametrize("level", [(2, 4), (3, 1)])
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("<sbml ", f'<sbml xmlns:layout="{LAYOUT}" layout:required="true" '),
+        ("<listOfCompartments>", f"<annotation>{DRAWN}{DRAWN}<x:y/></annotation><listOfCompartments>"),
+        ("</model>", f'<l:listOfLayouts xmlns:l="{LAYOUT}"><l:layout l:id="x"/><l:odd/></l:listOfLayouts></model>'),
+        ("</model>", "<notes>plain &amp; late</notes></model>"),
+    ],
+)
+def test_a_flaw_in_a_drawing_or_a_remark_is_none_in_the_model(level, old, new, ending):
+    assert ending(clocked("x", level=level).replace(old, new))["y"] == pytest.approx(2)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (clocked("piecewise(1/(c - 1), x > 1, 0)"), "the equation of y: division by zero$"),
+        (clocked(Event={"x > ln(0)": ("p", "1")}), "an event: division by zero"),
+        (clocked("rateOf(y)"), "cycle, which is not supported: y -> y"),
+        (clocked(AssignmentRule={"c": "piecewise(1, time < 1, 2)"}), "rate of change of c is needed"),
+        (clocked("delay(x, q)", Event={"time > 1": ("q", "1")}), "delay that changes"),
+        (clocked("x - q").replace("<ci> q </ci>", "<ci> q </ci>" * 2), "minus takes 2 arguments, not 3"),
+        (clocked().replace('id="q"', 'id="p"'), "p is defined twice"),
+        (clocked(AssignmentRule={"y": "1"}), "y has two rules"),
+        (clocked(AssignmentRule={"p": "x"}, Event={"x > 1": ("p", "1")}), "p has an assignment rule"),
+        (clocked().replace("<listOfRules>", "<notes>\n\n</notes><listOfRules><odd/>"), "not valid SBML, line 18"),
+    ],
+    ids=range(10),
+)
+def test_refusals_are_in_the_terms_of_the_file(text, cause, ending):
+    with pytest.raises(ep.EpiproofError, match=cause) as caught:
+        ending(text)
+    assert not any(word in str(caught.value) for word in ("step(", "column", "translated"))
+
+
+def test_a_switch_is_named_by_what_it_depends_on(tmp_path):
+    (tmp_path / "m.xml").write_text(sbml({"S -> I": "piecewise(beta, I > 5, 1)*S*I", "I -> R": "gamma*I"}))
+    with pytest.raises(ep.UnsupportedError, match="the equation of S jumps with I, so only simulate"):
+        ep.evaluate(ep.load_model(tmp_path / "m.xml", infected=["I"]))
+
+
+def test_no_message_is_very_long(tmp_path):
+    names = [f"species_with_a_long_name_{number}" for number in range(60)]
+    (tmp_path / "m.xml").write_text(sbml({}, dict.fromkeys(names, 1), RateRule=dict.fromkeys(names, "1")))
+    with pytest.raises(ep.InputError, match="name them with --infected") as caught:
+        ep.load_model(tmp_path / "m.xml")
+    assert len(str(caught.value)) < 1000
