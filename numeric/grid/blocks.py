@@ -17,7 +17,7 @@ from epiproof.numeric.grid.axes import Axis, Block, Floats, row_floats, row_valu
 from epiproof.numeric.grid.doubles import Bounds, Doubles
 from epiproof.numeric.grid.logic import UNDECIDED, Codes, Flags, Judgement, Table, judge, margin
 from epiproof.numeric.grid.plan import Plan, Test
-from epiproof.numeric.grid.pointwise import judge_point
+from epiproof.numeric.grid.pointwise import judge_as_evaluated
 from epiproof.numeric.grid.precise import Balls, Precise
 from epiproof.numeric.reals import bits_for, to_fmpq
 from epiproof.numeric.settings import Settings
@@ -95,8 +95,8 @@ class Job:
         for down, across, table in self._stages[0].tables(rows, len(block.rows), columns, _TILE):
             for index, (test, judgement) in enumerate(zip(plan.tests, judge(plan, table), strict=True)):
                 results.status[index, down, across] = judgement.status
-                for slot, (counts, readings) in enumerate(judgement.sources if test.margins else ()):
-                    bounds = margin(test.orientation, [readings.values[each] for each in test.margins], Bounds.minimum)
+                for slot, (counts, readings, margins) in enumerate(judgement.sources):
+                    bounds = margin(test.orientation, [readings.values[each] for each in margins], Bounds.minimum)
                     for whole, new in ((results.low, bounds.low), (results.high, bounds.high)):
                         stored = whole[index, down, across]
                         if slot:
@@ -147,7 +147,7 @@ class Job:
                 results.settled_by["unfinished"] += 1
                 continue
             at, here = dict(zip((axis.name for axis in self.axes), point(place), strict=True)), slice(place, place + 1)
-            outcomes = judge_point(derive(self.model), self.claims, self.settings, at, self.digits)
+            outcomes = judge_as_evaluated(derive(self.model), self.claims, self.settings, at, self.digits)
             for index, (status, is_certain, ball) in enumerate(outcomes):
                 cell = index, rows[here], columns[here]
                 results.status[cell] = status
@@ -198,9 +198,9 @@ class Job:
 
 def _ball_margins(test: Test, judgement: Judgement) -> Balls:
     margins, is_set = np.full(len(judgement.status), None, dtype=object), np.zeros(len(judgement.status), dtype=bool)
-    for counts, readings in judgement.sources if test.margins else ():
+    for counts, readings, quantities in judgement.sources:
         if counts.any():
-            new = margin(test.orientation, [readings.values[index] for index in test.margins], _least)
+            new = margin(test.orientation, [readings.values[index] for index in quantities], _least)
             both = counts & is_set
             margins[both] = _least(margins[both], new[both])
             margins[counts & ~is_set], is_set = new[counts & ~is_set], is_set | counts

@@ -30,6 +30,8 @@ def _fingerprint(task: Task, tally: Tally, block_size: int) -> str:
     """Cover everything that the results, and their division into blocks, depend on."""
     job, shape = task.job, tally.cells and tally.cells.status.shape
     model = {key: value for key, value in job.model.__getstate__().items() if key != "written"}
+    # The order of a set of names differs from one process to the next.
+    model = {key: sorted(value) if isinstance(value, set | frozenset) else value for key, value in model.items()}
     parts = (FORMAT, release(), model, job.claims, job.settings, job.axes, job.digits, shape, block_size)
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:12]
 

@@ -114,7 +114,7 @@ class Doubles:
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
         self.polynomials = [_Polynomial(terms) for terms in (*plan.polynomials, *filter(None, [plan.equation]))]
-        self.margins = {index for test in plan.tests for index in test.margins}
+        self.margins = {index for test in plan.tests for each in (test, *test.others) for index in each.margins}
         # Freeing one large block makes the C allocator keep the tiles' memory, instead of faulting it in each time.
         np.empty(2**22 - 2**10)
         self.highest = max([1, *(int(each.degrees[-1]) for each in self.polynomials)])

@@ -68,8 +68,8 @@ class Truth:
 @dataclass
 class Judgement:
     status: Codes
-    sources: list[tuple[Flags, Readings]]
-    """The readings that the margin is the least over, each with the points at which it counts."""
+    sources: list[tuple[Flags, Readings, list[int]]]
+    """What the margin is the least over: points, the readings that count there, and the quantities among those."""
 
 
 def _all(clauses: list[Clause], readings: Readings, truth: Truth) -> Truth:
@@ -90,17 +90,35 @@ def judge(plan: Plan, table: Table) -> list[Judgement]:
     true = Truth(everywhere, everywhere)
     states = [(_all(plan.is_endemic, readings, Truth(present, present)), readings) for present, readings in table.roots]
     admissible = _all(plan.admissible, table.parameters, true)
-    judgements = []
-    for test in plan.tests:
-        gate = _all(test.gate, table.parameters, admissible)
+
+    def judged(test: Test, within: Truth) -> Judgement:
+        gate = _all(test.gate, table.parameters, within)
         cases = [(true, table.parameters)] if test.kind == "once" else states
         cases = [(_all(test.state_gate, readings, is_state), readings) for is_state, readings in cases]
         applies, fails, is_settled = _outcome(test, cases, true)
         is_settled = is_settled & gate.sure & (everywhere if test.kind == "once" else table.has_all_roots)
         status = _as_code(applies & is_settled, HOLDS) | _as_code(fails & is_settled, FAILS)
         status |= _as_code(gate.possible & ~is_settled, UNDECIDED)
-        judgements.append(Judgement(status, [(case.sure & is_settled, readings) for case, readings in cases]))
-    return judgements
+        sources = [(case.sure & is_settled, readings, test.margins) for case, readings in cases if test.margins]
+        return Judgement(status, sources)
+
+    def in_regimes(test: Test) -> Judgement:
+        left = _all(test.domain, table.parameters, admissible)
+        if not test.regime:
+            return judged(test, left)
+        whole = Judgement(np.zeros(everywhere.shape, dtype=np.uint8), [])
+        for variant in (test, *test.others):
+            here = _all(variant.regime, table.parameters, true).sure
+            if (here & left.possible).any():
+                part = judged(variant, left & Truth(here, here))
+                whole, left = (
+                    Judgement(whole.status | part.status, whole.sources + part.sources),
+                    left & ~Truth(here, here),
+                )
+        whole.status |= _as_code(left.possible, UNDECIDED)
+        return whole
+
+    return [in_regimes(test) for test in plan.tests]
 
 
 def _as_code(flags: Flags, code: int) -> Codes:

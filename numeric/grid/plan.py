@@ -4,6 +4,7 @@ The compartments are solved for at fixed parameters, as a spot check would; noth
 """
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -11,6 +12,7 @@ from functools import cached_property
 import sympy as sp
 
 from epiproof.numeric.families import SPARE, Family, NotPolynomial, Requirement
+from epiproof.numeric.grid.regimes import regimes
 from epiproof.numeric.reals import from_fmpq
 from epiproof.numeric.settings import Settings
 from epiproof.symbolic.claims import RELATIONS, Claim, Comparison, Property, SignSet
@@ -48,6 +50,11 @@ class Test:
     margins: list[int] = field(default_factory=list)
     orientation: str = ">"
     """The margin is the least of `margins`, turned so that it is positive where this relation to zero holds."""
+    domain: list[Clause] = field(default_factory=list)
+    """Where the equations are defined, if the claim is about them."""
+    regime: list[Clause] = field(default_factory=list)
+    """Where its formulas are the ones that hold. Elsewhere one of `others` is used, or else a spot check."""
+    others: list["Test"] = field(default_factory=list)
 
 
 @dataclass
@@ -75,7 +82,7 @@ def compile_plan(
         return None
     try:
         compiler = _Compiler(derivation, settings, axes)
-        compiler.plan.tests = [compiler.test(claim) for claim in claims]
+        compiler.plan.tests = [compiler.in_regimes(claim) for claim in claims]
     except (NotPolynomial, ZeroDivisionError):
         return None
     return compiler.plan
@@ -84,7 +91,7 @@ def compile_plan(
 class _Compiler:
     def __init__(self, derivation: Derivation, settings: Settings, axes: Sequence[str]) -> None:
         self.derivation, self.family, self.plan = derivation, Family(derivation, settings, axes), Plan()
-        self.unknown = SPARE
+        self.settings, self.unknown = settings, SPARE
         self._places: dict[str, int] = {}
         self.plan.admissible = self.each_of(self.family.admissible)
 
@@ -143,11 +150,29 @@ class _Compiler:
             raise NotPolynomial
         return [*self.is_defined(comparison), *([atoms] if 1 in signs else [[atom] for atom in atoms])]
 
+    def in_regimes(self, claim: Claim) -> Test:
+        test, general, statement = self.test(claim), self.family, claim.statement
+        needs_r0 = self.derivation.has_r0 and "R0" in claim.names
+        if isinstance(statement, Property) or test.kind == "each" or needs_r0:
+            test.domain = self.each_of(general.equations_are_defined)
+        is_disease_free = isinstance(statement, Property) and statement.equilibrium == "disease_free"
+        if general.solved or not (needs_r0 or is_disease_free):
+            return test
+        for index, (derivation, conditions) in enumerate(regimes(self.derivation, self.settings, needs_r0)):
+            if index:
+                # The equations are the same, and so are the endemic states.
+                other = copy(self)
+                other.derivation, other.family = derivation, Family(derivation, self.settings, general.free)
+                if self.plan.equation is not None:
+                    other.family.states = general.states
+                test.others.append(other.test(claim))
+            needs = [(general.ratio(each.difference), each.signs) for each in conditions]
+            [test, *test.others][-1].regime = self.each_of(needs)
+        return test
+
     def test(self, claim: Claim) -> Test:
         statement, mentions = claim.statement, self.derivation.mentions_endemic
         test = Test("once")
-        if isinstance(statement, Property) or any(map(mentions, claim.comparisons)):
-            test.gate += self.each_of(self.family.equations_are_defined)
         is_about_state = any(map(mentions, claim.comparisons))
         if is_about_state or (isinstance(statement, Property) and statement.equilibrium == "endemic"):
             self.require_endemic()

@@ -1,6 +1,7 @@
 """The last resort: a full spot check at one point, for claims that no plan covers or settles."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from fractions import Fraction
 from functools import reduce
 
@@ -11,7 +12,7 @@ from epiproof.numeric.evaluation import Point
 from epiproof.numeric.families import disease_free_divisors, equation_divisors
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome, margin
 from epiproof.numeric.reals import Real, Unclear, Undefined, accurate_ball
-from epiproof.numeric.settings import Settings, admissible_points, truth
+from epiproof.numeric.settings import Settings, admissible_points, derivation_at, initial_totals, truth
 from epiproof.numeric.spot import Linearisation, Spot
 from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
@@ -36,6 +37,31 @@ def judge_point(
 
         return judge_spot(derivation, claims, settings, varied, digits)
     return [Outcome(status, True, ball) for status, ball in _certain(derivation, claims, settings, varied)]
+
+
+def derivation_for(derivation: Derivation, settings: Settings, at: Mapping[str, Fraction]) -> Derivation:
+    """Return the derivation that `evaluate` uses at a point. A value of R0 is always that of the general one."""
+    if settings.solved is None:
+        with suppress(EpiproofError):
+            return derivation_at(derivation, {**settings.fixed, **at})
+    return derivation
+
+
+def judge_as_evaluated(
+    derivation: Derivation, claims: list[Claim], settings: Settings, at: Mapping[str, Fraction], digits: int | None
+) -> list[Outcome]:
+    """Judge a point by the derivation that holds there, which may have another disease-free state or total."""
+    special = derivation_for(derivation, settings, at)
+    if special is derivation:
+        return judge_point(derivation, claims, settings, at, digits)
+    given = {**settings.fixed, **{name: sp.Rational(value) for name, value in at.items()}}
+    with_totals = Settings(settings.fixed | initial_totals(special, given, ()), None)
+    outcomes = judge_point(special, claims, with_totals, at, digits)
+    if all(each.status != UNDECIDED for each in outcomes):
+        return outcomes
+    # Where neither derivation has an R0, the general one can still say that the claim does not apply.
+    pairs = zip(outcomes, judge_point(derivation, claims, settings, at, digits), strict=True)
+    return [usual if (own.status, usual.status) == (UNDECIDED, NOT_APPLICABLE) else own for own, usual in pairs]
 
 
 def _certain(
@@ -63,7 +89,7 @@ def _require_defined(spot: Spot, claim: Claim, settings: Settings) -> None:
     """Raise Undefined where the claim is about equations that divide by zero, or an R0 that is no threshold."""
     derivation, statement, divisors = spot.derivation, claim.statement, []
     needs_r0 = derivation.has_r0 and (settings.solved is not None or "R0" in claim.names)
-    if isinstance(statement, Property) or any(map(derivation.mentions_endemic, claim.comparisons)):
+    if needs_r0 or isinstance(statement, Property) or any(map(derivation.mentions_endemic, claim.comparisons)):
         divisors += equation_divisors(derivation)
     if needs_r0 or (isinstance(statement, Property) and statement.equilibrium == "disease_free"):
         divisors += disease_free_divisors(derivation)

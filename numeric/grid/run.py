@@ -2,8 +2,9 @@
 
 import math
 import operator
+import warnings
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -16,15 +17,16 @@ from epiproof.numeric.grid.axes import MAX_POINTS, Axis, Block, read_axis
 from epiproof.numeric.grid.blocks import Job
 from epiproof.numeric.grid.checkpoints import spooling
 from epiproof.numeric.grid.plan import Plan, compile_plan
+from epiproof.numeric.grid.pointwise import derivation_for
 from epiproof.numeric.grid.results import Grid
 from epiproof.numeric.grid.schedulers import locally, on_cluster
 from epiproof.numeric.grid.tally import Tally, Task
 from epiproof.numeric.reals import bits_for
-from epiproof.numeric.settings import Settings, Values, check_admissible, constant_point, settle
+from epiproof.numeric.settings import Settings, Values, check_admissible, constant_point, derivation_at, settle
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, available_cores, limited_map
 from epiproof.symbolic.claims import Claim, Property
-from epiproof.symbolic.derivation import derive
-from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.derivation import Derivation, derive
+from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import names_in
 
@@ -121,23 +123,19 @@ def _job(
     """Return the job, with a note if its plan could not be made in time."""
     if digits is not None:
         bits_for(digits)
-    derivation = derive(model)
-    claims = [derivation.read_claim(text) for text in texts or model.claims or ["stable(endemic)"]]
-    for claim in claims:
-        subject = claim.statement
-        is_count = isinstance(subject, Property) and not subject.kind.endswith("stable")
-        if is_count and subject not in _COUNTS:
-            raise UnsupportedError(f"{claim}: a grid cannot check this statement; use prove")
-    preparation = _Preparation(derivation.model, claims, [axis.name for axis in axes], values, solve_for)
-    steps: list[Callable[[], Any]] = [preparation.read_settings, preparation.plan]
+    preparation = _Preparation(
+        derive(model).model, texts or model.claims or ("stable(endemic)",), axes, values, solve_for
+    )
+    steps: list[Callable[[], Any]] = [preparation.subject, preparation.plan]
     outcomes = limited_map(operator.call, steps, timeout, DEFAULT_MEMORY_MB, waiting)
-    if isinstance(settings := next(outcomes), Exceeded):
-        raise UnsupportedError(f"the formulas that the claims need were not derived, as {settings.reason}")
-    (plan,) = outcomes
+    if isinstance(subject := next(outcomes), Exceeded):
+        raise UnsupportedError(f"the formulas that the claims need were not derived, as {subject.reason}")
+    (model, settings), (plan,), notes = subject, outcomes, []
     if isinstance(plan, Exceeded):
-        note = f"each point was checked by itself, which is slow: compiling the claims stopped, as {plan.reason}"
-        return Job(model, claims, settings, axes, None, digits, derivation.is_pde), [note]
-    return Job(model, claims, settings, axes, plan, digits, derivation.is_pde), []
+        notes.append(f"each point was checked by itself, which is slow: compiling the claims stopped, as {plan.reason}")
+        plan = None
+    claims = [derive(model).read_claim(text) for text in preparation.texts]
+    return Job(model, claims, settings, axes, plan, digits, derive(model).is_pde), notes
 
 
 @dataclass
@@ -145,24 +143,57 @@ class _Preparation:
     """The steps before the first point, each of which can take long."""
 
     model: Model
-    claims: list[Claim]
-    varied: list[str]
+    texts: tuple[str, ...]
+    axes: list[Axis]
     values: Values | None
     solve_for: str | None
 
+    @property
+    def _varied(self) -> list[str]:
+        return [axis.name for axis in self.axes]
+
+    @cached_property
+    def _derivation(self) -> Derivation:
+        return derivation_at(derive(self.model), self.values, self.solve_for, varied=self._varied)
+
+    @cached_property
+    def _claims(self) -> list[Claim]:
+        with warnings.catch_warnings(action="ignore"):  # The caller reads them again, where warnings are seen.
+            claims = [self._derivation.read_claim(text) for text in self.texts]
+        for claim in claims:
+            subject = claim.statement
+            if isinstance(subject, Property) and not subject.kind.endswith("stable") and subject not in _COUNTS:
+                raise UnsupportedError(f"{claim}: a grid cannot check this statement; use prove")
+        return claims
+
     @cached_property
     def _settings(self) -> Settings:
-        derivation, comparisons = derive(self.model), [each for claim in self.claims for each in claim.comparisons]
-        sides = [derivation.expand(side) for each in comparisons for side in (each.left, each.right)]
-        settings = settle(derivation, self.values, self.solve_for, varied=self.varied, also_needed=names_in(sides))
+        derivation, comparisons = self._derivation, [each for claim in self._claims for each in claim.comparisons]
+        sides = [side for each in comparisons for side in (each.left, each.right)]
+        needed = names_in(derivation.expand(side, keep_r0=not derivation.is_pde) for side in sides)
+        needed |= names_in(derivation.subject.new_infections.values()) if "R0" in needed else set()
+        settings = settle(derivation, self.values, self.solve_for, varied=self._varied, also_needed=needed)
         check_admissible(derivation, constant_point(settings.fixed))
         return settings
 
-    def read_settings(self) -> Settings:
-        return self._settings
+    def subject(self) -> tuple[Model, Settings]:
+        return self._derivation.model, self._settings
 
     def plan(self) -> Plan | None:
-        return compile_plan(derive(self.model), self.claims, self._settings, self.varied)
+        derivation = self._derivation
+        try:
+            if derivation.has_r0 and not derivation.is_pde and any("R0" in claim.names for claim in self._claims):
+                _ = derivation.R0
+            return compile_plan(derivation, self._claims, self._settings, self._varied)
+        except (InputError, UnsupportedError):
+            # The values on an axis may give what no general formula does, as for an exponent.
+            for share in (0, 1, 2):
+                at = {axis.name: axis.exact(share * (axis.count - 1) // 2) for axis in self.axes}
+                with suppress(EpiproofError):
+                    special = derivation_for(derivation, self._settings, at)
+                    if special is not derivation and special.R0 is not None:
+                        return None
+            raise
 
 
 def _blocks(axes: list[Axis], total: int, size: int) -> Iterator[Block]:

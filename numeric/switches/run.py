@@ -14,7 +14,7 @@ from epiproof.numeric.delay.crossings import Incomplete
 from epiproof.numeric.families import NotPolynomial
 from epiproof.numeric.grid.axes import read_range
 from epiproof.numeric.reals import Unclear, Undefined, bits_for, from_fmpq, to_fmpq
-from epiproof.numeric.settings import Settings, Values, check_admissible, constant_point, settle
+from epiproof.numeric.settings import Settings, Values, check_admissible, constant_point, derivation_at, settle
 from epiproof.numeric.switches import enclosed
 from epiproof.numeric.switches.exact import along_curve
 from epiproof.numeric.switches.sampled import by_sampling
@@ -71,8 +71,9 @@ def switches(
     """
     bits_for(digits)
     name, start, stop = _read_range(vary)
-    derivation, progress = derive(model), progress or _unheard
-    settings = _limited(partial(_settings, values, solve_for, name), derivation.model, timeout, progress)
+    progress = progress or _unheard
+    model, settings = _limited(partial(_subject, values, solve_for, name), derive(model).model, timeout, progress)
+    derivation = derive(model)
     sweep, notes = Sweep(derivation.model, settings, name, to_fmpq(start), to_fmpq(stop), digits).within_bounds()
     if sweep.start >= sweep.stop:
         return Switches(name, [], [], True, list, list, notes=[*notes, "nothing of the range is left"])
@@ -102,10 +103,12 @@ def _read_range(vary: Mapping[Any, object]) -> tuple[str, Fraction, Fraction]:
     return name, start, stop
 
 
-def _settings(values: Values | None, solve_for: str | None, name: str, model: Model) -> Settings:
-    settings = settle(derive(model), values, solve_for, varied=[name])
-    check_admissible(derive(model), constant_point(settings.fixed))
-    return settings
+def _subject(values: Values | None, solve_for: str | None, name: str, model: Model) -> tuple[Model, Settings]:
+    """Return the model as it stands at the fixed values, with those values."""
+    derivation = derivation_at(derive(model), values, solve_for, varied=[name])
+    settings = settle(derivation, values, solve_for, varied=[name])
+    check_admissible(derivation, constant_point(settings.fixed))
+    return derivation.model, settings
 
 
 def _by_best_way(sweep: Sweep, timeout: float | None, progress: Progress) -> Found:

@@ -225,3 +225,31 @@ def test_a_margin_beyond_doubles_keeps_its_sign_its_digits_and_its_rank(tmp_path
     ep.grid(model, claim, **options, out=tmp_path / "g.npz")
     with np.load(tmp_path / "g.npz") as saved:
         assert list(np.sign(saved["margin"].ravel())) == [1 if each > 0 else -1 for each in exact]
+
+
+WASHOUT = {"U": "U*(1 - U) - p*U - 3*U*I", "I": "3*U*I - I"}
+
+
+@pytest.mark.parametrize(
+    ("equations", "axis", "expected"),
+    [
+        (WASHOUT, "1/3:5/3:5", [2, 1, 0, 0, 0]),
+        ({"S": "p*S - 3*S*I", "I": "3*S*I - I"}, "0:1:2", [3, 0]),  # Without births the total is conserved.
+        ({"S": "1 - S", "I": "2*I*S - I/(1 + I^p)"}, "1:3:2", [2, 2]),
+        ({"S": "1 - S - (2 - p)*S*I", "I": "(2 - p)*S*I - I/2"}, "1:3:3", [2, 0, 0]),
+    ],
+)
+def test_r0_on_a_grid_is_that_of_the_state_and_split_that_hold_at_each_point(equations, axis, expected):
+    initial = dict(zip(equations, ["0.99", "0.01"], strict=True))
+    model = ep.Model(equations, infected=["I"], assume=["p >= 0"], initial=initial)
+    found = ep.grid(model, "R0 >= 0", "stable(disease_free) if R0 < 1", vary={"p": axis}, jobs=1)
+    assert list(found.cells.margin[0]) == pytest.approx(expected)
+    for index, r0 in enumerate(expected):
+        assert Fraction(ep.evaluate(model, {"p": found.axes[0].exact(index)}, only=["R0"]).R0) == r0
+
+
+def test_a_second_disease_free_state_has_formulas_too():
+    model = ep.Model(WASHOUT, infected=["I"])
+    found = ep.grid(model, "stable(disease_free)", vary={"p": "1/100:2:500"}, jobs=1)
+    assert found.settled_by["doubles"] == 500
+    assert list(found.cells.status[0] == 1) == list(found.cells.coordinates[0] > 2 / 3)

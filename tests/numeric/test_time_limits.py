@@ -23,7 +23,7 @@ def for_ever(*_):
 
 
 def stuck_at(values):
-    def judge_point(derivation, claims, settings, at, digits, quick=blocks.judge_point):
+    def judge_point(derivation, claims, settings, at, digits, quick=blocks.judge_as_evaluated):
         return for_ever() if at["beta"] in values else quick(derivation, claims, settings, at, digits)
 
     return judge_point
@@ -33,7 +33,7 @@ def stuck_at(values):
 def test_a_slow_plan_and_a_slow_point_cost_a_grid_only_that_point(monkeypatch):
     ep.grid(SIS, "exp(I) > 0", vary=AXIS, jobs=1)  # Workers then inherit the derivation.
     monkeypatch.setattr(run, "compile_plan", for_ever)
-    monkeypatch.setattr(blocks, "judge_point", stuck_at({3}))
+    monkeypatch.setattr(blocks, "judge_as_evaluated", stuck_at({3}))
     heard = []
     found = ep.grid(SIS, vary=AXIS, jobs=1, timeout=1.5, progress=lambda *counts: heard.append(counts))
     assert (found.holds, found.undecided, found.cells.status[0, 1]) == (3, 1, 2)
@@ -43,7 +43,7 @@ def test_a_slow_plan_and_a_slow_point_cost_a_grid_only_that_point(monkeypatch):
 
 @only_forked
 def test_a_grid_of_slow_points_stops(monkeypatch):
-    monkeypatch.setattr(blocks, "judge_point", for_ever)
+    monkeypatch.setattr(blocks, "judge_as_evaluated", for_ever)
     job, _ = run._job(SIS, ("exp(I) > 0",), run._axes(AXIS), None, None, None, None, print)
     with pytest.raises(ep.UnsupportedError, match="raise --timeout"):
         list(run.locally(run.Task(job, None, False), run._blocks(job.axes, 4, 16), 1, 0.1, list))
