@@ -181,10 +181,12 @@ class _Rewriter:
         writing = self.writing
         for name in ("part", "piece")[: self.chance.randint(1, 2)]:
             found = [part for rate, _ in writing.reactions for part in parts(rate) if isinstance(part, tuple)]
-            part = self.chance.choice([each for each in found if names(each)])
+            if not (found := [each for each in found if names(each)]):
+                break
+            part = self.chance.choice(found)
             writing.reactions = [(replaced(rate, {part: name}), changes) for rate, changes in writing.reactions]
             writing.let[name] = part
-        return True
+        return "part" in writing.let
 
     def reorder(self):
         writing = self.writing

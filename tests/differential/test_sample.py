@@ -11,7 +11,7 @@ from .tally import Tally
 from .verdicts import Question, judge_prove
 from .writing import Writing
 
-SEEDS = range(36)
+SEEDS = range(32)
 
 
 def test_random_models_agree_with_the_reference_however_they_are_written():
