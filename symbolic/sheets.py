@@ -6,18 +6,26 @@ import re
 import unicodedata
 import warnings
 import zipfile
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
+from epiproof.symbolic.brackets import bracket
 from epiproof.symbolic.errors import InputError, unknown_name
 from epiproof.symbolic.text import decode, read_bytes
+
+Cell = Fraction | str
+"""A value, or what to tell a model that needs it."""
 
 MAX_TABLE_BYTES = 50_000_000
 MAX_CELLS = 5_000_000
 _NUMBER = re.compile(r"([+-]?)([0-9][0-9.,]{0,400}|[.,][0-9]{1,400})(?:[eE]([+-]?[0-9]{1,3}))?(%?)")
 _GROUPED = {mark: re.compile(rf"[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+") for mark in ".,"}
+_UNSAVED = "formula without a value in "
+_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _BLANK_SEPARATED = re.compile(r'"[^"]*"|\S+')
 
 
@@ -65,13 +73,38 @@ class Sheet:
         value = Fraction(f"{sign}{re.sub('[.,]', '', whole) or 0}.{part or 0}e{exponent or 0}")
         return value / 100 if percent else value
 
+    def cell(self, row: Row, column: int, file: str, label: str) -> Cell:
+        place = f"row {row.number}, column {column + 1} ({label})"
+        try:
+            value = self.number(require_saved(row[column]))
+        except ValueError as error:
+            raise InputError(f"{place}: {error}") from None
+        if value is not None and value < 0:
+            raise InputError(f"{place}: {row[column]} is negative, and a rate cannot be")
+        found = f"{row[column]!r} is not a number" if row[column] else "the cell is empty"
+        return f"{file}: {place}: {found}, and the model needs this missing value" if value is None else value
+
 
 def _match(cell: str) -> re.Match[str] | None:
     return _NUMBER.fullmatch(re.sub(r"(?<=[0-9])[ '’](?=[0-9]{3}\b|%)", "", cell))
 
 
 def is_number(cell: str) -> bool:
-    return _match(cell) is not None
+    """A formula without a saved value counts as one, so that its row keeps its place in a table."""
+    return _match(cell) is not None or cell.startswith(_UNSAVED)
+
+
+def is_datum(cell: str) -> bool:
+    return is_number(cell) or bracket(cell) is not None
+
+
+def require_saved(cell: str) -> str:
+    if cell.startswith(_UNSAVED):
+        raise InputError(
+            f"cell {cell.removeprefix(_UNSAVED)} holds a formula whose value was never saved: open the workbook in a "
+            "spreadsheet program, and save it again"
+        )
+    return cell
 
 
 def read_sheet(path: Path, sheet: str | None = None) -> Sheet:
@@ -97,6 +130,7 @@ def _cleaned(cell: object) -> str:
     text = "" if cell is None else str(cell)
     if not text.isascii():
         text = re.sub("[\u200b-\u200f\ufeff]", "", re.sub("[−–—]", "-", unicodedata.normalize("NFKC", text)))
+    text = text.replace("&lt;", "<").replace("&gt;", ">")
     return text.strip().removeprefix("=").strip("\"'").strip()
 
 
@@ -119,25 +153,44 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
 
 def _share_of_numbers(rows: list[Row]) -> tuple[float, bool]:
     """Score a way of splitting by how much of the file it turns into rows of several numbers."""
-    counts = [(sum(map(is_number, row.cells)), sum(map(bool, row.cells))) for row in rows]
+    counts = [(sum(map(is_datum, row.cells)), sum(map(bool, row.cells))) for row in rows]
     share = sum(numbers / cells for numbers, cells in counts if numbers and cells > 1) / max(len(rows), 1)
     return round(share, 1), bool(rows)
+
+
+def _values(page: Any, formulas: Any) -> Iterator[Sequence[object]]:
+    """Yield the rows of a sheet. A program that writes formulas may leave them without values."""
+    page.reset_dimensions()  # Some programs write a wrong size, which would cut the table short.
+    if formulas is None:
+        yield from page.iter_rows(values_only=True)
+        return
+    formulas.reset_dimensions()
+    for saved, written in zip(page.iter_rows(), formulas.iter_rows(), strict=True):
+        yield [
+            # A formula that gave an empty text has the type "str".
+            _UNSAVED + formula.coordinate
+            if formula.data_type == "f" and cell.value is None and cell.data_type != "str"
+            else cell.value
+            for cell, formula in zip(saved, written, strict=True)
+        ]
 
 
 def _workbook_rows(data: bytes, name: str | None) -> list[Row]:
     import openpyxl
 
     try:
-        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 4 * MAX_TABLE_BYTES:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if sum(member.file_size for member in archive.infolist()) > 4 * MAX_TABLE_BYTES:
             raise InputError(f"unpacked, the workbook is past the limit of {4 * MAX_TABLE_BYTES} bytes")
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            has_formulas = any(_FORMULA.search(archive.read(x)) for x in archive.namelist() if x.endswith(".xml"))
+            formulas = openpyxl.load_workbook(io.BytesIO(data), read_only=True) if has_formulas else None
             if name is not None and name not in book.sheetnames:
                 raise InputError(unknown_name("sheet", name, book.sheetnames))
             sheets, cells = dict[str, list[Row]](), 0
             for page in (each for each in book.worksheets if name in (None, each.title)):
-                page.reset_dimensions()  # Some programs write a wrong size, which would cut the table short.
-                for number, values in enumerate(page.iter_rows(values_only=True), 1):
+                for number, values in enumerate(_values(page, formulas and formulas[page.title]), 1):
                     if (cells := cells + len(values) + 1) > MAX_CELLS:
                         raise InputError(f"the workbook is past the limit of {MAX_CELLS} cells")
                     sheets.setdefault(page.title, []).extend(_row(number, [*values]))
