@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from functools import reduce
+from functools import lru_cache, reduce
 
 import sympy as sp
 from flint import arb, fmpq, fmpq_poly
@@ -31,7 +31,8 @@ class Point:
     def __call__(self, expression: sp.Expr) -> Real:
         """Raises Undefined at a division by zero, or outside a function's domain."""
         if expression not in self._known:
-            self._known[expression] = self._evaluate(expression)
+            is_shared = not expression.is_Rational and expression.is_number and not expression.has(*self.parts)
+            self._known[expression] = _constant(expression) if is_shared else self._evaluate(expression)
         return self._known[expression]
 
     def _evaluate(self, node: sp.Expr) -> Real:
@@ -65,6 +66,12 @@ class Point:
         if isinstance(node, LargestRoot) and (roots := real_roots_of([*arguments, _ONE])):
             return roots[-1]
         raise UnsupportedError(f"cannot evaluate {to_text(node)} at this point")
+
+
+@lru_cache(maxsize=1024)
+def _constant(number: sp.Expr) -> Real:
+    """One number is one object, so that m == log(2) is seen to hold where m is log(2). No enclosure could show it."""
+    return Point({})._evaluate(number)
 
 
 def _sure_sign(value: Real) -> int:

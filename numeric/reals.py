@@ -104,7 +104,7 @@ class Real:
         return self._combine(other, operator.add) if other else self
 
     def __sub__(self, other: "Real") -> "Real":
-        return self + -other
+        return rational(0) if other is self else self + -other
 
     def __mul__(self, other: "Real") -> "Real":
         return self._combine(other, operator.mul) if self and other else rational(0)

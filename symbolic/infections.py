@@ -204,15 +204,29 @@ class _Sorter:
         flows, own = self._opened(flows, everywhere=False), sp.Symbol(name)
         gains = [flow for flow in flows if self._is_gain(flow.rate)]
         losses = [each for flow in flows if flow not in gains for each in monomials(flow.rate)]
-        onward = [self.nets[other].get(own, sp.S.Zero) for other in self.nets if other not in self._susceptible]
-        passed_on = {-each for rate in onward for each in monomials(rate)}
+        lacking = {x: {-each for each in monomials(self.nets[x].get(own, sp.S.Zero))} for x in self.nets if x != name}
 
         def reduces_a_loss(gain: sp.Expr) -> bool:
-            # A share of the rate of births, which is often that of deaths too, is born infected.
-            is_share = {x: is_rational(gain / x) and not sp.denom(gain / x).free_symbols for x in losses}
-            return gain in passed_on or any(_side(gain + x, self.general) == -1 for x in losses if not is_share[x])
+            if self._is_share_of_births(gain, losses):
+                return False
+            short = {other for other, rates in lacking.items() if gain in rates}
+            if short - self._susceptible:
+                return True  # It is missing from those who move on, not from those who are born.
+            return any(_side(gain + loss, self.general if short else self.signs) == -1 for loss in losses)
 
         return [flow for flow in gains if self.by_single_terms or not reduces_a_loss(flow.rate)]
+
+    def _is_share_of_births(self, gain: sp.Expr, losses: list[sp.Expr]) -> bool:
+        """Tell whether it is like p*mu, where mu is a rate of births or deaths, which are often one parameter."""
+        everywhere = set.intersection(*(names_in([flow.rate]) for flows in self.flows.values() for flow in flows))
+        healthy = (flow for name in self._susceptible for flow in self.flows[name])
+        vital = names_in(x.rate for x in healthy if names_in([x.shape]).isdisjoint(self.model.infected)) - everywhere
+        names = names_in([gain]) - everywhere
+        if names & vital:
+            return not names <= vital
+        # Without such a name, the loss that it is a share of is all there is to go by.
+        wholes = (each for each in losses if each.is_number or not self._susceptible)
+        return bool(names) and any(is_rational(gain / x) and not sp.denom(gain / x).free_symbols for x in wholes)
 
     @cached_property
     def _susceptible(self) -> set[str]:

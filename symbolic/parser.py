@@ -183,11 +183,21 @@ class Parser:
     def _call(self, name: str, token: Token) -> sp.Expr:
         own = [*self.scope.callable_names, *self.scope.matrix_names]
         known = [*self.scope.functions, "integral", *own]
-        if name not in known:
+        if name not in known and not self._holds_a_comma():
             near = "log" if name == "ln" else nearest(name, known, cutoff=0.65)
             hint = f"did you mean {near!r}? " if near else ""
             hint += f'to leave it unspecified, add functions = ["{name}"]; '
             self.fail(f"unknown function {name!r}; {hint}for a product write {name}*(...)", token)
+        if self._holds_a_comma() and name not in (*self.scope.functions, "integral", *self.scope.matrix_names):
+            near = nearest(name, ["min", "max", "integral", *self.scope.matrix_names], cutoff=0.65)
+            is_kernel = self.scope.last_age is not None and name not in known
+            hint = f"did you mean {near!r}? " if near else ""
+            hint += f'for a kernel of two ages, add functions = ["{name}"]; ' * is_kernel
+            self.fail(
+                f"{name} is an unspecified function of several arguments, which no method here covers; {hint}"
+                "write out its formula, such as beta*S*I/(1 + a*I)",
+                token,
+            )
         arguments = [self.sum()]
         while self.accept(","):
             arguments.append(self.sum())
@@ -201,6 +211,15 @@ class Parser:
             self.fail(f"{name} takes {'one argument' if len(arguments) > 1 else 'two or more arguments'}", token)
         function = sp.Function(name) if name in own and name not in FUNCTIONS else self.scope.functions[name]
         return self._real(self._built(function, arguments, token), token)
+
+    def _holds_a_comma(self) -> bool:
+        """Tell whether the call whose bracket has just opened has more than one argument."""
+        depth = 0
+        for index in range(self.position, len(self.tokens)):
+            depth += {"(": 1, ")": -1}.get(self.tokens[index].text, 0)
+            if depth < 0 or (depth == 0 and self.tokens[index].text == ","):
+                return depth == 0
+        return False
 
     def _integral(self, arguments: list[sp.Expr], token: Token) -> sp.Expr:
         if self.scope.last_age is None:

@@ -16,7 +16,7 @@ from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import by_symbol, names_in
 from epiproof.symbolic.next_generation import NextGeneration
 from epiproof.symbolic.rational import Ring
-from epiproof.symbolic.signs import NEGATIVE, NONPOSITIVE, POSITIVE
+from epiproof.symbolic.signs import NEGATIVE, POSITIVE, ZERO, Signs
 from epiproof.symbolic.system import System, autonomous_system, conserved_sums, initial_value
 
 Values = dict[str, sp.Expr]
@@ -80,14 +80,25 @@ def _state_fails(general: General, values: Values) -> bool:
     state = {name: substituted(value, point) for name, value in disease_free.state.items()}
     if any(value.has(sp.nan, sp.zoo, sp.I) or signs.of(value) == NEGATIVE for value in state.values()):
         return True
-    at_rest = {shift(index): sp.S.One for index in range(len(system.delays))}
-    entries = healthy_block(system, point | by_symbol(state) | at_rest, signs)
+    zeros = _zero_roots(system, point | by_symbol(state), signs)
+    # A closed population has roots at 0 whatever the values.
+    return zeros != 0 and (zeros is None or zeros != _zero_roots(system, by_symbol(disease_free.state), system.signs))
+
+
+def _zero_roots(system: System, point: dict[sp.Symbol, sp.Expr], signs: Signs) -> int | None:
+    """Count the uninfected compartments' roots at 0. None if there is plainly a positive one, or no Jacobian."""
+    entries = healthy_block(system, point | {shift(index): sp.S.One for index in range(len(system.delays))}, signs)
     if entries is None:
-        return True
+        return None
     ring = Ring(entry for row in entries for entry in row)
-    jacobian, in_ring = [[ring.ratio(entry) for entry in row] for row in entries], signs.in_ring(ring)
-    blocks = (submatrix(jacobian, block) for block in irreducible_blocks(jacobian))
-    return any(in_ring.of_ratio(characteristic_coefficients(x, ring.constant(1))[0]) <= NONPOSITIVE for x in blocks)
+    jacobian, in_ring, count = [[ring.ratio(entry) for entry in row] for row in entries], signs.in_ring(ring), 0
+    for block in irreducible_blocks(jacobian):
+        sides = map(in_ring.of_ratio, characteristic_coefficients(submatrix(jacobian, block), ring.constant(1)))
+        order, side = next((order, side) for order, side in enumerate(sides) if side != ZERO)
+        if side == NEGATIVE:
+            return None
+        count += order
+    return count
 
 
 def _split_fails(general: General, values: Values) -> bool:
