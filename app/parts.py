@@ -94,6 +94,7 @@ PDE_PARTS = {
     "disease_free": Part(lambda each: each.disease_free, operators.disease_free),
     "next_generation": Part(lambda each: each.next_generation, operators.next_generation, "disease_free"),
     "R0": Part(lambda each: each.R0, operators.reproduction_number, "disease_free"),
+    "R0_holds_if": Part(lambda each: each.r0_conditions, passages.r0_conditions, "R0"),
     "critical_population": PARTS["critical_population"],
     "growth_operator": Part(lambda each: each.growth_operator, operators.growth_operator, "disease_free"),
     "growth_equation": Part(lambda each: each.growth_equation, operators.growth_equation, "growth_operator"),

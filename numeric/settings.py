@@ -18,7 +18,7 @@ from epiproof.symbolic.names import by_symbol, canonical
 from epiproof.symbolic.parser import Scope, parse
 from epiproof.symbolic.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational, to_rational
 from epiproof.symbolic.spectral import defining_cases, defining_equations
-from epiproof.symbolic.system import initial_value
+from epiproof.symbolic.system import initial_value, normalises
 
 Values = Mapping[Any, object]
 """Names to numbers: strings in model syntax, integers, fractions, or floats, read as the decimals that print them."""
@@ -69,6 +69,8 @@ def settle(
     also_needed: Iterable[str] = (),
 ) -> Settings:
     """Combine the file's values with the caller's, and check that none is missing."""
+    if not derivation.is_pde:
+        derivation.ode.require_formulas()
     allowed = settable_names(derivation)
     given = read_values(values, allowed)
     for name in varied:
@@ -94,13 +96,19 @@ def settle(
 
 
 def initial_totals(derivation: Derivation, fixed: dict[str, sp.Expr], taken: Collection[object]) -> dict[str, sp.Expr]:
-    """Return the value that `[initial]` gives each conserved total which has no other."""
+    """Return the value of each conserved total which has no other: from `[initial]`, or the model's own scale."""
     return {
         size.name: value
         for total, size in (() if derivation.is_pde else derivation.system.conserved)
         if size.is_Symbol and size.name not in (*fixed, *taken)
-        if (value := initial_value(total, derivation.ode, fixed))
+        if (value := initial_value(total, derivation.ode, fixed) or _scale(derivation, fixed))
     }
+
+
+def _scale(derivation: Derivation, fixed: dict[str, sp.Expr]) -> sp.Expr | None:
+    """Return the value of the one parameter that turns counts into shares, as P does in beta*S*I/P."""
+    scales = [name for name in derivation.ode.parameters if normalises(sp.Symbol(name), derivation.ode)]
+    return fixed.get(scales[0]) if len(scales) == len(derivation.system.conserved) == 1 else None
 
 
 def require_values(missing: list[str]) -> None:

@@ -133,12 +133,12 @@ class Spot:
     @cached_property
     def growth_roots(self) -> list[Root] | None:
         """The roots of the infected compartments at the disease-free state, but any that a fixed period adds at 0."""
-        roots, windows = self.invasion().roots, ()
+        roots, windows = self.invasion().roots, 0
         with suppress(UnsupportedError, Undefined):
             if self.derivation.system.delays and (self.R0 - rational(1)).sign():
-                windows = self.derivation.next_generation.windows
+                windows = len(self.derivation.next_generation.windows)
         # With R0 != 1 the integral form has no root at 0. Several windows make a multiple root, which has no sign.
-        added = [(), (0,), (0, None)][min(len(windows), 2)]
+        added = [(), (0,), (0, None)][min(windows, 2)]
         return roots and [root for root in roots if not added or root.im or root.re.sign() not in added]
 
     @cached_property

@@ -17,7 +17,7 @@ from epiproof.proofs.confirmation import State, compare_with_spot_check, contrad
 from epiproof.proofs.decision import Decision
 from epiproof.proofs.findings import Finding, Verdict
 from epiproof.proofs.named_parts import NamedParts, with_named_parts
-from epiproof.proofs.statements import NotRational, model_steps
+from epiproof.proofs.statements import NotRational, model_steps, steps_of_enclosure
 from epiproof.proofs.witnesses import by_checker_names, describe, roundings, states_in
 from epiproof.symbolic.claims import Claim, Comparison
 from epiproof.symbolic.derivation import Derivation
@@ -52,18 +52,14 @@ def decide_with_named_parts(derivation: Derivation, claim: Claim, pins: Sequence
         if seen.holds is False:
             witness = describe(derivation, claim, point.values | by_checker_names(seen.states), point.parts)
             assumptions = tuple(map(str, (*derivation.ode.assumptions, *pins)))
-            why = "it fails at a point, in ball arithmetic"
-            return Finding(claim.text, Verdict.REFUTED, "witness", why, assumptions, _own_steps(derivation), witness)
+            why, rests_on = "it fails at a point, in ball arithmetic", steps_of_enclosure(derivation, whole)
+            return Finding(claim.text, Verdict.REFUTED, "witness", why, assumptions, rests_on, witness)
         if seen.applies and finding.verdict is Verdict.PROVED:
             return finding
     listed = ", ".join(map(to_text, named.parts.values()))
     if finding.verdict is Verdict.PROVED:
         raise NotRational(f"it holds wherever it applies, but with the true {listed} no such point was found")
     raise NotRational(f"it fails if {listed} may be chosen freely, but no such point of the model was found")
-
-
-def _own_steps(derivation: Derivation) -> tuple[str, ...]:
-    return () if derivation.system.delays else tuple(model_steps(derivation))
 
 
 def _candidates(

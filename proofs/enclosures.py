@@ -16,7 +16,7 @@ from epiproof.numeric.settings import Settings, admissible_points, settable_name
 from epiproof.numeric.spot import Spot
 from epiproof.proofs.confirmation import sample_points
 from epiproof.proofs.findings import Finding, Verdict
-from epiproof.proofs.statements import model_steps
+from epiproof.proofs.statements import steps_of_enclosure
 from epiproof.proofs.witnesses import by_checker_names, describe
 from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
@@ -77,7 +77,7 @@ class EnclosureDecision:
 
     @property
     def _rests_on(self) -> tuple[str, ...]:
-        return () if self.derivation.system.delays else tuple(model_steps(self.derivation))
+        return steps_of_enclosure(self.derivation, self.claim)
 
     def _status(self, at: dict[str, Fraction]) -> int:
         return judge_point(self.derivation, [self.claim], self.settings, at)[0][0]

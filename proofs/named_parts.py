@@ -85,7 +85,7 @@ def _with_exponents_pinned(derivation: Derivation, pins: Sequence[Comparison]) -
 
 
 def _mentions_r0(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> bool:
-    return derivation.has_r0 and any("R0" in each.names for each in (claim, *pins))
+    return derivation.has_r0 and any("R0" in each.names for each in (*claim.comparisons, *pins))
 
 
 def _with_its_inferences(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Model:

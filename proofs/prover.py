@@ -93,6 +93,7 @@ def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
             from epiproof.proofs.age_theorems import AgeDecision
 
             return AgeDecision(derive(model), claim, pins).finding()
+        derive(model).ode.require_formulas()
         if isinstance(claim.statement, Property) and claim.statement.kind in ("forward", "backward"):
             return _direction(derive(model), claim, claim.statement.kind, pins)
         finding = _by_best_evidence(derive(model), claim, pins)

@@ -1,13 +1,14 @@
 """A claim about a model, written out as the statement that a certificate carries."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import sympy as sp
 
 from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError
 from epiproof.symbolic.names import names_in
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.rational import Ring
@@ -85,19 +86,35 @@ def model_steps(derivation: Derivation) -> list[str]:
 
 def trusted_steps(derivation: Derivation, entry: Entry) -> tuple[str, ...]:
     """Name what a verdict rests on beyond the checker."""
-    steps = model_steps(derivation)
-    if "disease_free" in entry and (remark := derivation.disease_free_choice[1]):
-        steps.append(remark)
-    if "disease_free" in entry:
-        sizes, signs = derivation.disease_free.items(), derivation.system.signs
-        if doubtful := [f"{name} = {to_text(size)}" for name, size in sizes if -1 in signs.of(size)]:
-            steps.append(f"the restriction to values at which the disease-free {', '.join(doubtful)} is not negative")
-    if "new_infections" in entry:
-        split = ", ".join(f"{name}: {text}" for name, text in entry["new_infections"].items() if text != "0")
+    choices = chosen_steps(derivation, has_state="disease_free" in entry, has_r0="new_infections" in entry)
+    return (*model_steps(derivation), *choices)
+
+
+def steps_of_enclosure(derivation: Derivation, claim: Claim) -> tuple[str, ...]:
+    """Name what a verdict by ball arithmetic rests on. It keeps any delays."""
+    has_r0 = derivation.has_r0 and "R0" in claim.names
+    has_state = has_r0 or (isinstance(claim.statement, Property) and claim.statement.equilibrium == "disease_free")
+    steps = [] if derivation.system.delays else model_steps(derivation)
+    with suppress(EpiproofError):
+        steps += chosen_steps(derivation, has_state=has_state, has_r0=has_r0)
+    return tuple(steps)
+
+
+def chosen_steps(derivation: Derivation, *, has_state: bool, has_r0: bool) -> list[str]:
+    """Name the choices that give the claim its meaning."""
+    steps: list[str] = []
+    if has_state:
+        (state, remark), signs = derivation.disease_free_choice, derivation.system.signs
+        signs, sizes = signs.given(state.roots, ">"), state.implicit.items()
+        doubtful = ", ".join(f"{name} = {to_text(size)}" for name, size in sizes if -1 in signs.of(size))
+        steps += filter(None, [remark, doubtful and f"the restriction to values at which {doubtful} is not negative"])
+    if has_r0:
+        gains = derivation.next_generation.new_infections.items()
+        split = ", ".join(f"{name}: {to_text(gain)}" for name, gain in gains if gain != 0)
         steps.append(f"the choice of new infections that defines R0 ({split or 'none'})")
     for total, size in derivation.system.conserved:
         steps.append(f"the restriction to {to_text(total)} = {to_text(size)}, which is conserved")
-    return tuple(steps)
+    return steps
 
 
 def _texts(expressions: dict[str, sp.Expr], *, allow_roots: bool = False) -> dict[str, str]:

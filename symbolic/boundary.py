@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy as sp
 from flint import fmpq_poly
+from sympy.core.function import AppliedUndef
 
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.delays import shift
@@ -82,7 +83,7 @@ def equilibria_with(system: System, fixed: dict[str, sp.Expr], positive: Collect
         if pinned := _pinned(left, set(unknowns) & ring.hidden, varying, ring):
             found += [each for each in equilibria_with(system, fixed | pinned, positive) if each not in found]
             continue
-        if len(left) > 1 and (name := next((x for x in unknowns if x not in (*positive, *solved.values)), None)):
+        for name in (each for each in unknowns if len(left) > 1 and each not in (*positive, *solved.values)):
             # A compartment that is known to be positive allows more steps.
             empty = equilibria_with(system, fixed | {name: sp.S.Zero}, positive)
             return empty + equilibria_with(system, fixed, [*positive, name])
@@ -203,6 +204,11 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
     fixed = dict.fromkeys(model.infected, sp.S.Zero) | model.disease_free
     candidates, remark = equilibria_with(system, fixed), None
     if not candidates:
+        rates = (rate.xreplace(by_symbol(fixed)) for rate in model.equations.values())
+        calls = (x for rate in rates for x in rate.atoms(AppliedUndef) if all(each.is_number for each in x.args))
+        for call in sorted(map(to_text, calls)):
+            advice = f"write out its formula, or write it as {model.infected[0]}*g({model.infected[0]})"
+            raise UnsupportedError(f"{call} is left unspecified, so it is not known to vanish; {advice}")
         cause = "[disease_free] is not an equilibrium" if model.disease_free else "the model has no disease-free state"
         why = f"with {', '.join(model.infected)} at 0, the other equations cannot all vanish"
         if not model.disease_free and _is_scale_free(system):

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import product
 
 import sympy as sp
@@ -73,6 +74,12 @@ def net_rates(flows: Iterable[Flow]) -> dict[sp.Expr, sp.Expr]:
     return {shape: sp.Add(*each) for shape, each in rates.items() if monomials(sp.Add(*each))}
 
 
+@lru_cache(maxsize=256)
+def _factored(divisor: sp.Expr) -> sp.Expr:
+    ring = Ring([divisor])
+    return ring.expression(ring.ratio(divisor))
+
+
 @dataclass(frozen=True)
 class _Splitter:
     states: set[str]
@@ -83,8 +90,9 @@ class _Splitter:
         return not self.states.isdisjoint(names_in([expression]))
 
     def split(self, term: sp.Expr, origin: sp.Expr) -> Iterator[Flow]:
-        constant = [each for each in sp.Mul.make_args(term) if not self._varies(each)]
-        varying = [each for each in sp.Mul.make_args(term) if self._varies(each)]
+        factors = [part for each in sp.Mul.make_args(term) for part in self._divisor_parts(each)]
+        constant = [each for each in factors if not self._varies(each)]
+        varying = [each for each in factors if self._varies(each)]
         # A remainder is judged last, when every other bracket is open and the sign of the rest is plain.
         brackets = sorted((each for each in varying if each.is_Add), key=lambda each: abs(self._remainder(each)))
         for bracket in brackets:
@@ -103,6 +111,18 @@ class _Splitter:
             # SymPy would multiply -(a - b) out, and the author's grouping would be lost.
             is_bare = len(rest) == 1 and rest[0].is_Add and number != 1
             yield Flow(sp.Mul(number, *rest, evaluate=not is_bare), sp.Mul(*varying), origin)
+
+    def _divisor_parts(self, factor: sp.Expr) -> list[sp.Expr]:
+        """Factor a divisor, so that 1/(K*S + K*I) and 1/(K*(S + I)) have one shape."""
+        if not (factor.is_Pow and factor.base.is_Add and factor.exp.is_Integer and factor.exp < 0):
+            return [factor]
+        parts = []
+        for each in sp.Mul.make_args(_factored(factor.base) if self._varies(factor) else factor.base):
+            base, power = each.args if each.is_Pow and each.exp.is_Integer else (each, sp.S.One)
+            sizes = [x for x in base.args if not self._varies(x)] if base.is_Add and self._varies(base) else []
+            side = -1 if sizes and direction(sp.Add(*sizes), self.signs) < 0 else 1
+            parts += [sp.Integer(side) ** (power * factor.exp), (side * base) ** (power * factor.exp)]
+        return parts
 
     def _remainder(self, bracket: sp.Expr) -> int:
         """Return 1 for a size less some compartments, -1 for the negative of that, and 0 for any other bracket."""
@@ -132,7 +152,7 @@ class _Splitter:
             for rate in monomials(flow.rate):
                 outer = sp.Mul(*(each for each in sp.Mul.make_args(rate) if each.free_symbols - inner))
                 classes[outer].append(replace(flow, rate=rate))
-        found, is_changed = [], False
+        found, is_changed = list[Flow](), False
         for group in classes.values():
             simpler = self._simpler(group, divisors) if len(group) > 1 else None
             found, is_changed = found + (group if simpler is None else simpler), is_changed or simpler is not None
@@ -142,7 +162,7 @@ class _Splitter:
         total, origin = sp.Add(*(flow.term for flow in flows)), flows[0].origin
         ring = Ring([total, *divisors])
         whole = ring.ratio(total)
-        if any(whole.bottom % ring.ratio(each).top != 0 for each in divisors):
+        if any(not (whole.bottom % ring.ratio(each).top).is_zero() for each in divisors):
             return self.without_common_divisors(list(self.split(ring.expression(whole), origin)))
         # With numbers for rates, a loss such as 2*I shows as what is left when only that compartment is filled.
         present = sorted(self.states & names_in([total]))

@@ -24,6 +24,8 @@ class Split:
     new_infections: dict[str, sp.Expr]
     presumed: tuple[Comparison, ...] = ()
     """The signs that it takes for granted, since the assumptions leave them open."""
+    sensible: tuple[sp.Expr, ...] = ()
+    """The rates that are positive in any sensible model, though the assumptions do not say so."""
 
 
 def splits(model: Model, infected: Sequence[str], *, by_single_terms: bool = False) -> Iterator[Split]:
@@ -37,7 +39,7 @@ def splits(model: Model, infected: Sequence[str], *, by_single_terms: bool = Fal
     sorter = _Sorter(model, infected, by_single_terms)
     for count_production in (False, True):
         gains = {name: sorter.new_infections(name, count_production) for name in infected}
-        yield Split(gains, tuple(dict.fromkeys(sorter.presumed)))
+        yield Split(gains, tuple(dict.fromkeys(sorter.presumed)), tuple(sorter.sensible))
 
 
 def _side(rate: sp.Expr, signs: Signs) -> int | None:
@@ -58,9 +60,11 @@ class _Sorter:
         self.flows = {name: self._flows(rate) for name, rate in model.equations.items()}
         self.nets = {name: net_rates(flows) for name, flows in self.flows.items()}
         self.presumed: list[Comparison] = []
+        self.sensible: list[sp.Expr] = []
         self.signs = self.general
         for rate in self._physical_rates():
             if _side(rate, self.signs) is None and _side(rate, self.pinned) != -1:
+                self.sensible.append(rate)
                 self.signs = self.signs.assuming([rate], ">=")
 
     def _flows(self, rate: sp.Expr) -> list[Flow]:
@@ -118,7 +122,7 @@ class _Sorter:
                 gains, rest = self._sorted(name, flows) if not shape.is_Symbol else ([], flows)
                 new, others = new + gains, others + rest
         if not self.by_single_terms:
-            new, others = self._with_remainders(new, others)
+            new, others = self._with_remainders(name, new, others)
         for shape in (each for each in net_rates(others) if each.is_Symbol):
             flows = [flow for flow in others if flow.shape == shape]
             if shape.name == name:
@@ -171,13 +175,13 @@ class _Sorter:
     def _has_loss(self, rate: sp.Expr) -> bool:
         return any(direction(each, self.signs) < 0 for each in monomials(rate))
 
-    def _with_remainders(self, new: list[Flow], others: list[Flow]) -> tuple[list[Flow], list[Flow]]:
+    def _with_remainders(self, name: str, new: list[Flow], others: list[Flow]) -> tuple[list[Flow], list[Flow]]:
         """Join beta*I*(N - I) again once it is multiplied out: a gain, and a loss that shares its rate."""
         for shape in sorted(net_rates([*new, *(x for x in others if x.shape.is_Symbol)]), key=sp.count_ops):
             pool = self._opened([x for x in (*new, *others) if x.shape == shape], everywhere=True)
             partners, losses = set[sp.Expr](), list[sp.Expr]()
             for larger, rate in net_rates(others).items():
-                if (larger / shape).is_Symbol and self._side(rate) != 1:
+                if (larger / shape).is_Symbol and not self._is_transfer(name, shape, larger) and self._side(rate) != 1:
                     found = {each: self._partner(each, [x.rate for x in pool]) for each in monomials(rate)}
                     linked = {each for each in found.values() if each is not None}
                     is_whole = all(partner is not None or self._side(x) == 1 for x, partner in found.items())
@@ -192,6 +196,13 @@ class _Sorter:
                 new += [flow for flow in single if flow.rate in partners]
                 others = [x for x in others if x not in touched] + [x for x in single if x.rate not in partners]
         return new, others
+
+    def _is_transfer(self, name: str, shape: sp.Expr, larger: sp.Expr) -> bool:
+        """Tell whether a linear gain is what its source loses. Numbers show it only if crowding acts on both alike."""
+        if not shape.is_Symbol or shape.name == name or not self._is_lost_by_source(shape, self.nets[name][shape]):
+            return False
+        is_crowding = self.nets[shape.name].get(larger) == self.nets[name][larger]
+        return is_crowding or (not self.nets[name][shape].is_number and not self.nets[name][larger].free_symbols)
 
     def _partner(self, loss: sp.Expr, rates: list[sp.Expr]) -> sp.Expr | None:
         """Return the rate that is most plainly this one times a size, with the opposite sign."""

@@ -13,11 +13,12 @@ from sympy.core.function import UndefinedFunction
 
 from epiproof.symbolic.claims import Comparison, parse_conditions
 from epiproof.symbolic.definitions import Definitions
-from epiproof.symbolic.errors import InputError, ModelWarning, unknown_name
+from epiproof.symbolic.errors import InputError, ModelWarning, UnsupportedError, unknown_name
 from epiproof.symbolic.events import EVENT_KEYS, Event, at_time_zero, read_event
 from epiproof.symbolic.limits import MAX_COMPARTMENTS, MAX_NAMES, PastLimit, substituted
 from epiproof.symbolic.names import AGE, TIME, by_symbol, canonical, names_in
 from epiproof.symbolic.parser import Scope, parse
+from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.rewriting import Change, mapped
 from epiproof.symbolic.signs import POSITIVE, Signs, pins_of
 from epiproof.symbolic.slips import likely_slips
@@ -91,6 +92,8 @@ class Model(Typeset):
         self.compartments = tuple(right_sides)
         self.infected = self._compartment_list("infected", infected)
         self.counters = self._compartment_list("counters", counters)
+        for call in (each for each in _listed("functions", functions) if "(" in str(each)):
+            raise InputError(f"functions: give the name alone, not {str(call)!r}; a function takes one argument")
         last_age, self.functions = _last_age(age, boundary), tuple(map(canonical, _listed("functions", functions)))
         if tables and age is None:
             raise InputError("[tables] holds functions of age, so it needs an [age] section")
@@ -165,6 +168,12 @@ class Model(Typeset):
         return self.age is None and any(
             rate.has(*map(sp.Function, self.compartments)) for rate in self.equations.values()
         )
+
+    def require_formulas(self) -> None:
+        """Raise UnsupportedError if an equation holds a function that is left unspecified."""
+        calls = (call for rate in self.equations.values() for call in rate.atoms(*map(sp.Function, self.functions)))
+        for call in sorted(map(to_text, calls)) if self.functions else ():
+            raise UnsupportedError(f"{call} is left unspecified, so only derive applies: write out its formula")
 
     @property
     def time_dependence(self) -> str | None:

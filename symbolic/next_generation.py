@@ -52,7 +52,7 @@ class _Attempt:
     unchecked: list[Comparison]
     failed: list[Comparison]
     doubts: int
-    """How many conditions stay open even with the presumed signs."""
+    """How many conditions stay open even in a sensible model."""
 
     @property
     def rank(self) -> tuple[bool, int, bool, int]:
@@ -115,7 +115,7 @@ def _best_attempt(
         gains, losses = linearised(list(new.values())), linearised([new[x] - model.equations[x] for x in infected])
         unchecked = _unchecked(gains, losses, signs)
         failed = [need for need in unchecked if signs.of(need.left).isdisjoint(need.signs)]
-        hopeful = signs.assuming((each.left * (1 if each.relation == ">=" else -1) for each in split.presumed), ">")
+        hopeful = signs.assuming(split.sensible, ">")
         doubts = sum(not hopeful.of(need.left) <= need.signs for need in unchecked)
         return _Attempt(split, gains, losses, unchecked, failed, doubts)
 

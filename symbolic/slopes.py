@@ -43,7 +43,8 @@ def _with_like_bases_merged(term: sp.Expr) -> sp.Expr:
 
 def value_at(expression: sp.Expr, point: Mapping[sp.Symbol, sp.Expr], signs: Signs) -> sp.Expr:
     """Put in the point, and settle each power of zero, and each kink of min or max, by the sign that decides it."""
-    value = expression.xreplace(point)
+    # The derivative of an unspecified function must keep its variable, and be taken at the point.
+    value = expression.subs(point, simultaneous=True) if expression.has(sp.Derivative) else expression.xreplace(point)
     settled = {}
     for power in (each for each in value.atoms(sp.Pow) if each.base == 0):
         settled[power] = {POSITIVE: sp.S.Zero, ZERO: sp.S.One, NEGATIVE: sp.zoo}.get(signs.of(power.exp), power)

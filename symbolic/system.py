@@ -165,7 +165,7 @@ def _size(total: sp.Expr, model: Model, parameters: list[str], *, is_only: bool)
         if is_zero(value - total):
             return sp.Symbol(name)
     at_first = initial_value(total - sp.Symbol("N"), model, model.values)
-    if is_only and "N" in model.parameters and not at_first and _normalises(sp.Symbol("N"), model):
+    if is_only and "N" in model.parameters and not at_first and normalises(sp.Symbol("N"), model):
         return sp.Symbol("N")
     return sp.Symbol(unused_name("N" if "N" not in model.names else "total", {*model.names, *parameters}))
 
@@ -192,7 +192,7 @@ def idle_counters(model: Model) -> list[str]:
     return idle[::-1]
 
 
-def _normalises(size: sp.Symbol, model: Model) -> bool:
+def normalises(size: sp.Symbol, model: Model) -> bool:
     """Tell whether a parameter serves only to turn counts into shares, as N does in beta*S*I/N."""
     scaled = {each: 2 * each for each in (size, *map(sp.Symbol, model.compartments))}
     rates = model.equations.values()

@@ -48,6 +48,10 @@ class AgeDerivation(Derivation):
     def R0(self) -> sp.Expr:
         return self.formulas.R0
 
+    @cached_property
+    def r0_conditions(self) -> list[Comparison]:
+        return list(self.formulas.unchecked)
+
     @property
     def endemic(self) -> Any:
         return self.formulas.steady_states
