@@ -165,12 +165,19 @@ def prove(
 @app.command()
 def verify(
     file: Annotated[Path, Argument(metavar="FILE")],
+    model: Annotated[
+        str | None, Option("--model", metavar="MODEL", help="Check too that each statement is about it.")
+    ] = None,
+    infected: Infected = None,
     timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit.")] = 60,
     memory: Memory = 4096,
     as_json: Json = False,
 ) -> None:
     """Recheck a certificate, and print what it says."""
-    checked = epiproof.verify(file, timeout=timeout, memory_mb=memory)
+    if infected is not None and model is None:
+        raise InputError("--infected needs --model")
+    loaded = None if model is None else model_from(model, infected, False, may_guess=True)
+    checked = epiproof.verify(file, model=loaded, timeout=timeout, memory_mb=memory)
     if as_json:
         terminal.print_json({"valid": checked.valid, "reason": checked.reason, "statements": checked.statements})
     elif checked.valid:

@@ -94,7 +94,7 @@ def print_findings(findings: Sequence["Finding"]) -> None:
 def print_statements(statements: Sequence[Mapping[str, Any]]) -> None:
     """Print all that a valid certificate's verdicts depend on. A section that repeats is printed once."""
     shown: dict[str, Any] = {}
-    apart = ("verdict", "claim", "hypotheses", "goal")
+    apart = ("verdict", "claim", "hypotheses", "goal", "extra_assumptions", "rests_on")
     for statement in statements:
         print(f"{statement['verdict']}: {_one_line(statement['claim'])}")
         same = [key for key, value in statement.items() if shown.get(key) == value and key not in apart]
@@ -111,8 +111,14 @@ def print_statements(statements: Sequence[Mapping[str, Any]]) -> None:
         heading, ending = _READINGS[statement["verdict"]]
         print("\n    ".join([f"  {heading}", *statement["hypotheses"]]))
         print(f"  {ending}: {statement['goal']}")
+        for label, key in (("assumed beyond the model", "extra_assumptions"), ("rests on", "rests_on")):
+            for note in statement.get(key, ()):
+                print(f"  {label}: {note}")
         shown |= statement
     print("The certificate is valid.")
+    if "extra_assumptions" in shown:
+        is_narrowed = any(each["extra_assumptions"] for each in statements)
+        print(f"Its statements are about the model{', under the further assumptions shown' * is_narrowed}.")
 
 
 def print_spot_check(check: "SpotCheck") -> None:

@@ -1,15 +1,19 @@
-"""Rechecking a certificate. Nothing but the checker is loaded."""
+"""Rechecking a certificate. Without a model, nothing but the checker is loaded."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
 from epiproof.proofs.checker import Rejected, TooLarge, Unreadable, check_certificate, read_certificate
-from epiproof.proofs.checker.records import STEP_LISTS
+from epiproof.proofs.checker.records import STEP_LISTS, read_statement
 from epiproof.symbolic.errors import InputError
+
+if TYPE_CHECKING:
+    from epiproof.symbolic.model import Model
 
 MAX_CERTIFICATE_BYTES = 100_000_000
 
@@ -20,7 +24,10 @@ class Verification:
     reason: str | None
     """Why the certificate is not valid."""
     statements: list[dict[str, Any]]
-    """Each entry of a valid certificate without its steps, and with its "verdict", "hypotheses" and "goal"."""
+    """Each entry of a valid certificate without its steps, and with its "verdict", "hypotheses" and "goal".
+
+    With a model it also has "extra_assumptions" and "rests_on".
+    """
 
     def __bool__(self) -> bool:
         return self.valid
@@ -29,21 +36,29 @@ class Verification:
 def verify(
     certificate: Mapping[str, Any] | str | PathLike[str],
     *,
+    model: "Model | str | PathLike[str] | None" = None,
     timeout: float | None = None,
     memory_mb: int = DEFAULT_MEMORY_MB,
 ) -> Verification:
     """Recheck a certificate, or the file that holds one. Give a `timeout` for one from a source that is not trusted.
 
+    With a `model`, or the file or example that holds one, each statement must also be about that model.
     Raises InputError if it is not a certificate at all, or is past a limit.
     """
     where = "" if isinstance(certificate, Mapping) else f"{certificate}: "
-    (outcome,) = limited_map(_verification, [certificate], timeout, memory_mb)
+    if isinstance(model, str | PathLike):
+        from epiproof.symbolic.reader import load
+
+        model = load(model, None, may_guess=True)
+    (outcome,) = limited_map(partial(_verification, model), [certificate], timeout, memory_mb)
     if isinstance(outcome, Exceeded):
         raise InputError(f"{where}{outcome.reason}")
     return outcome
 
 
-def _verification(certificate: Mapping[str, Any] | str | PathLike[str]) -> Verification | Exceeded:
+def _verification(
+    model: "Model | None", certificate: Mapping[str, Any] | str | PathLike[str]
+) -> Verification | Exceeded:
     try:
         checked = check_certificate(dict(certificate) if isinstance(certificate, Mapping) else _read(Path(certificate)))
     except (Unreadable, TooLarge) as error:
@@ -53,7 +68,20 @@ def _verification(certificate: Mapping[str, Any] | str | PathLike[str]) -> Verif
     statements = [
         {"verdict": verdict} | {key: entry[key] for key in entry if key not in STEP_LISTS} for verdict, entry in checked
     ]
-    return Verification(True, None, statements)
+    return Verification(True, None, statements) if model is None else _against(model, statements)
+
+
+def _against(model: "Model", statements: list[dict[str, Any]]) -> Verification:
+    from epiproof.proofs.correspondence import Differs, agreement
+
+    matched = []
+    for each in statements:
+        statement = read_statement({key: x for key, x in each.items() if key not in ("verdict", "hypotheses", "goal")})
+        try:
+            matched.append(each | agreement(statement, model, is_counterexample=each["verdict"] == "refuted")._asdict())
+        except Differs as error:
+            return Verification(False, f"{statement.claim.text[:200]}: it is not about this model: {error}", [])
+    return Verification(True, None, matched)
 
 
 def _read(path: Path) -> dict[str, Any]:

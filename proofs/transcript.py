@@ -1,0 +1,98 @@
+"""A certificate's statement in SymPy. The checker's own reader reads it, so that nothing cancels unseen."""
+
+from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
+
+import sympy as sp
+from flint import fmpq_mpoly
+
+from epiproof.proofs.checker import syntax
+from epiproof.proofs.checker.algebra import Fraction
+from epiproof.proofs.checker.records import Statement
+from epiproof.proofs.checker.vocabulary import Vocabulary
+from epiproof.symbolic.claims import RELATIONS, Comparison
+from epiproof.symbolic.parser import FUNCTIONS
+from epiproof.symbolic.rational import to_rational
+
+_RELATION_OF = {signs: relation for relation, signs in RELATIONS.items()}
+
+
+class Written(NamedTuple):
+    """A formula, with what it needs to be defined."""
+
+    text: str
+    value: sp.Expr
+    divisors: list[sp.Expr]
+    radicands: list[sp.Expr]
+    is_about_state: bool
+
+
+class Transcript:
+    """Of a statement that the checker has accepted. `let` holds only the names that are used."""
+
+    def __init__(self, statement: Statement) -> None:
+        self._names = names = Vocabulary(statement, [])
+        self._known = {name: names.variable(name) for name in names.in_scope}
+        self._meaning = {name: sp.Symbol(name) for name in names.in_scope}
+        self._calls, self._lets = iter(names.calls), dict[str, Written]()
+        self.parameters, self.used, self.infected = names.parameters, names.used, statement.infected or ()
+
+        for name, formula in statement.let.items():
+            self._known[name], self._lets[name] = self._read(formula)
+        self.let = {name: each for name, each in self._lets.items() if name in names.used}
+        self.equations, self.conserved = self._table(statement.equations), self._table(statement.conserved)
+        self.disease_free = self._table(statement.disease_free or {})
+        self.new_infections = self._table(statement.new_infections or {})
+        positive = [name for name, is_positive in statement.is_positive.items() if is_positive]
+        self.ranges = [Comparison(sp.Symbol(name), ">", sp.S.Zero) for name in positive]
+        self.assumptions = [each for chain in statement.assume for each in self._comparisons(chain)]
+        self.conditions = [each for chain in statement.claim.conditions for each in self._comparisons(chain)]
+
+        derived = [*names.derived, *["R0"] * names.has_r0]
+        self.roles = dict.fromkeys(self.parameters, "a parameter") | dict.fromkeys(self.let, "a let name")
+        self.roles |= dict.fromkeys(derived, "derived from the equations")
+        kind = statement.claim.kind
+        self.is_about_eigenvalues = kind in ("stable", "unstable") or not names.used.isdisjoint(names.derived)
+        self.is_about_equilibria = kind != "compare" or names.has_r0 or names.means_state(names.used)
+
+    def _table(self, formulas: Mapping[str, syntax.Formula]) -> dict[str, Written]:
+        return {name: self._read(formula)[1] for name, formula in formulas.items()}
+
+    def _comparisons(self, chain: syntax.Comparison) -> list[Comparison]:
+        """Return its links, and what it takes for them to be defined."""
+        sides = [self._read(side)[1] for side in chain.sides]
+        links = zip(pairwise(sides), chain.relations, strict=True)
+        return [
+            *(Comparison(left.value, _RELATION_OF[signs], right.value) for (left, right), signs in links),
+            *(Comparison(each, "!=", sp.S.Zero) for side in sides for each in side.divisors),
+            *(Comparison(each, ">=", sp.S.Zero) for side in sides for each in side.radicands),
+        ]
+
+    def _read(self, formula: syntax.Formula) -> tuple[Fraction, Written]:
+        inner = [self._lets[name] for name in sorted(formula.names & self._lets.keys())]
+        radicands = [each for let in inner for each in let.radicands]
+
+        def call(function: str, arguments: list[Fraction]) -> Fraction:
+            name, values = next(self._calls), list(map(self._expression, arguments))
+            radicands.extend(values if function == "sqrt" else ())
+            self._meaning[name] = FUNCTIONS[function](*values)
+            return self._names.variable(name)
+
+        reader = syntax.Reader(self._names.start.ring, self._known, call)
+        fraction = reader.expression(formula.text)
+        divisors = [*(each for let in inner for each in let.divisors), *map(self._expression, reader.divisors)]
+        is_about_state = self._names.means_state(set(formula.names)) or any(let.is_about_state for let in inner)
+        return fraction, Written(formula.text, self._expression(fraction), divisors, radicands, is_about_state)
+
+    def _expression(self, fraction: Fraction) -> sp.Expr:
+        return self._polynomial(fraction.numerator) / self._polynomial(fraction.denominator)
+
+    def _polynomial(self, polynomial: fmpq_mpoly) -> sp.Expr:
+        names = polynomial.context().names()
+        return sp.Add(
+            *(
+                sp.Mul(to_rational(c), *(self._meaning[n] ** int(k) for n, k in zip(names, powers, strict=True) if k))
+                for powers, c in polynomial.terms()
+            )
+        )
