@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from epiproof.symbolic.brackets import ages_of, bracket
 from epiproof.symbolic.errors import InputError
-from epiproof.symbolic.headers import Header, header_at, selected
+from epiproof.symbolic.headers import Header, header_at, is_heading, selected
 from epiproof.symbolic.sheets import Cell, Row, Sheet, is_datum, is_number, require_saved
 
 Edges = tuple[Fraction, ...]
@@ -127,6 +127,8 @@ def long_matrix(sheet: Sheet, file: str, options: Mapping[str, Any], edges: Edge
     is_asked = isinstance(named, list | tuple)
     if not is_asked and (named is not None or _pair_columns(sheet.rows[start:]) is None):
         return None
+    while start and sum(map(is_datum, sheet.rows[start - 1].cells)) > 1 and not is_heading(sheet.rows[start - 1]):
+        start -= 1
     header, body = header_at(sheet.rows, start - 1)
     body = selected(body, header, options.get("where", {}))
     if isinstance(named, list | tuple):
@@ -176,7 +178,7 @@ def _by_pair(
     for row in body:
         found = {index: bracket(require_saved(row[index])) for index in columns}
         for index in (index for index, each in found.items() if each is None and is_number(row[values])):
-            if not row[index].casefold().startswith(("total", "all")):
+            if row[index].casefold() != "all" and not any(x.casefold().startswith("total") for x in row.cells):
                 raise InputError(f"row {row.number}, column {index + 1}: {row[index]!r} is not an age")
         if len(pair := tuple(each.low for each in found.values() if each)) < 2:
             continue

@@ -54,12 +54,12 @@ class Header:
         return {" ".join(cells), *(f"{one} {other}" for one in cells for other in cells if one != other)}
 
 
-def _is_heading(row: Row) -> bool:
+def is_heading(row: Row) -> bool:
     return len(row.cells) > 1 and all(_YEAR.fullmatch(cell) or not is_datum(cell) for cell in row.cells)
 
 
 def _is_data(row: Row) -> bool:
-    return len(row.cells) > 1 and 2 * sum(map(is_datum, row.cells)) >= len(row.cells) and not _is_heading(row)
+    return len(row.cells) > 1 and 2 * sum(map(is_datum, row.cells)) >= len(row.cells) and not is_heading(row)
 
 
 def _spread(upper: list[str], lower: list[str]) -> list[str]:
@@ -75,9 +75,9 @@ def header_at(rows: Sequence[Row], place: int) -> tuple[Header, list[Row]]:
     if place < 0:
         return Header([], []), list(rows)
     top = bottom = place
-    while top > max(0, place - _MOST_EXTRA_ROWS) and _is_heading(rows[top - 1]):
+    while top > max(0, place - _MOST_EXTRA_ROWS) and is_heading(rows[top - 1]):
         top -= 1
-    while bottom < min(len(rows) - 1, place + _MOST_EXTRA_ROWS) and _is_heading(rows[bottom + 1]):
+    while bottom < min(len(rows) - 1, place + _MOST_EXTRA_ROWS) and is_heading(rows[bottom + 1]):
         bottom += 1
     body, last = list(rows[bottom + 1 :]), rows[bottom].cells
     lines = [*(_spread(row.cells, last) for row in rows[top:bottom]), last]
@@ -111,7 +111,7 @@ def selected(body: list[Row], header: Header, where: object) -> list[Row]:
         raise InputError(f"where: expected a table, such as where = {{ Year = 2015 }}, got {where!r}")
 
     def plain(text: str) -> str:
-        return re.sub(r"[.,]0*$", "", text) if is_number(text) else text.casefold()
+        return re.sub(r"[.,]0*$", "", text) if is_number(text) else text.casefold().rstrip(".")
 
     for key, wanted in where.items():
         column = header.column(key, "where")

@@ -27,7 +27,10 @@ def is_xml(data: bytes) -> bool:
 def _text(data: bytes) -> str:
     declared = _DECLARED_ENCODING.match(data)
     encoding = declared[1].decode() if declared else ""
-    is_legacy = re.fullmatch(r"(?i)iso-8859-[1-9]|latin-?1|(windows-|cp)125[0-8]", encoding)
+    is_legacy = re.fullmatch(
+        r"(?i)iso-8859-[1-9]|latin-?1|(windows-|cp)125[0-8]|gbk|gb2312|big5|shift[-_]jis|cp9(32|49)|euc-(jp|kr)",
+        encoding,
+    )
     text = decode(data, fallback=encoding if is_legacy else None)
     declaration = _DECLARATION.match(text)
     return text if declaration is None else "\n" * declaration[0].count("\n") + text[declaration.end() :]
