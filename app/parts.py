@@ -1,6 +1,5 @@
 """The named parts of a derivation, as JSON and as LaTeX, each within a time limit."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass
@@ -12,7 +11,7 @@ import sympy as sp
 from epiproof.numeric.workers import Exceeded, limited_map
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import EpiproofError, InputError, ModelWarning, UnsupportedError, unknown_name
+from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.typesetting import operators, passages
@@ -43,12 +42,11 @@ def _next_generation(derivation: Derivation) -> object:
     return {name: getattr(generation, name) for name in ("new_infections", "F", "V", "types", "K", "unchecked")}
 
 
-def _conditions(derivation: Derivation) -> object:
-    values = derivation.model.values
-    if not derivation.disease_free_choice[0].has_named_roots and derivation.at(values) is not derivation:
-        message = "the formulas are for general values, and fail at the model's own; eval, or --set, gives R0 there"
-        warnings.warn(message, ModelWarning, stacklevel=1)
-    return derivation.r0_conditions
+def _notes(derivation: Derivation) -> object:
+    is_named = derivation.disease_free_choice[0].has_named_roots
+    if is_named or derivation.at(derivation.model.values) is derivation:
+        return []
+    return ["the formulas are for general values, and fail at the model's own; eval, or --set, gives R0 there"]
 
 
 def _critical_population(derivation: Derivation) -> object:
@@ -72,7 +70,8 @@ PARTS = {
     ),
     "next_generation": Part(_next_generation, passages.next_generation, "disease_free"),
     "R0": Part(lambda each: each.R0, passages.reproduction_number, "next_generation"),
-    "R0_holds_if": Part(_conditions, passages.r0_conditions, "R0"),
+    "R0_holds_if": Part(lambda each: each.r0_conditions, passages.r0_conditions, "R0"),
+    "notes": Part(_notes, lambda _: "", "R0"),
     "critical_population": Part(_critical_population, passages.critical_population, "disease_free"),
     "type_numbers": Part(lambda each: each.type_reproduction_numbers, passages.type_numbers, "R0"),
     "elasticities": Part(lambda each: each.elasticities, passages.elasticities, "R0"),
@@ -94,7 +93,7 @@ PDE_PARTS = {
     "disease_free": Part(lambda each: each.disease_free, operators.disease_free),
     "next_generation": Part(lambda each: each.next_generation, operators.next_generation, "disease_free"),
     "R0": Part(lambda each: each.R0, operators.reproduction_number, "disease_free"),
-    "R0_holds_if": Part(lambda each: each.r0_conditions, passages.r0_conditions, "R0"),
+    "R0_holds_if": PARTS["R0_holds_if"],
     "critical_population": PARTS["critical_population"],
     "growth_operator": Part(lambda each: each.growth_operator, operators.growth_operator, "disease_free"),
     "growth_equation": Part(lambda each: each.growth_equation, operators.growth_equation, "growth_operator"),
@@ -137,7 +136,7 @@ def derive_parts(model: Model, names: Sequence[str], *, form: Form, timeout: flo
             raise InputError(unknown_name("part", name, parts))
     # A model that cannot be analysed at all gets one error, not one for each part.
     getattr(derive(model), "formulas" if derive(model).is_pde else "system")
-    names = [*names, "R0_holds_if"] if "R0" in names else names  # The formula never stands without its conditions.
+    names = [*names, "R0_holds_if", "notes"] if "R0" in names else names  # R0 never stands without its conditions.
     waiting, derived = [name for name in parts if name in names or not names], Derived()
     while waiting:
         for outcome in limited_map(partial(_derive_part, model, form), list(waiting), timeout, memory_mb):

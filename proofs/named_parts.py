@@ -52,8 +52,7 @@ def with_named_parts(derivation: Derivation, claim: Claim, pins: Sequence[Compar
         name, side = unused_name(f"part{index}", taken), -1 if signs.of(part) <= NONPOSITIVE else 1
         parts[name], products[part] = side * part, side * sp.Symbol(name)
         bounds += _bounds(name, side * part, signs)
-    for part, powers in ring.composed.items():
-        products[part] = sp.Mul(*(products[base] ** power for base, power in powers.items()))
+    products = ring.replacing(products)
 
     def named(expression: sp.Expr) -> sp.Expr:
         return expression.xreplace(products)

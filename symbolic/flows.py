@@ -9,7 +9,7 @@ from itertools import product
 import sympy as sp
 
 from epiproof.symbolic.names import names_in
-from epiproof.symbolic.rational import Ring, divisors_of
+from epiproof.symbolic.rational import Ring, divisors_of, to_rational
 from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, Signs
 
 
@@ -75,9 +75,14 @@ def net_rates(flows: Iterable[Flow]) -> dict[sp.Expr, sp.Expr]:
 
 
 @lru_cache(maxsize=256)
-def _factored(divisor: sp.Expr) -> sp.Expr:
-    ring = Ring([divisor])
-    return ring.expression(ring.ratio(divisor))
+def _factors(divisor: sp.Expr) -> list[tuple[sp.Expr, int]]:
+    """Return the factors apart, since SymPy would multiply a number back into a bracket."""
+    ring, found = Ring([divisor]), []
+    ratio = ring.ratio(divisor)
+    for polynomial, side in ((ratio.top, 1), (ratio.bottom, -1)):
+        content, factors = polynomial.factor()
+        found += [(to_rational(content), side), *((ring.expanded(each), side * int(k)) for each, k in factors)]
+    return found
 
 
 @dataclass(frozen=True)
@@ -117,8 +122,7 @@ class _Splitter:
         if not (factor.is_Pow and factor.base.is_Add and factor.exp.is_Integer and factor.exp < 0):
             return [factor]
         parts = []
-        for each in sp.Mul.make_args(_factored(factor.base) if self._varies(factor) else factor.base):
-            base, power = each.args if each.is_Pow and each.exp.is_Integer else (each, sp.S.One)
+        for base, power in _factors(factor.base) if self._varies(factor) else [(factor.base, 1)]:
             sizes = [x for x in base.args if not self._varies(x)] if base.is_Add and self._varies(base) else []
             side = -1 if sizes and direction(sp.Add(*sizes), self.signs) < 0 else 1
             parts += [sp.Integer(side) ** (power * factor.exp), (side * base) ** (power * factor.exp)]

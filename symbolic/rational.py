@@ -1,7 +1,7 @@
 """Rational functions in FLINT, and their passage to and from SymPy, whose own polynomials are too slow."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from functools import cache, lru_cache, reduce
 
 import sympy as sp
@@ -162,6 +162,11 @@ class Ring:
     def depending_on(self, names: Collection[str]) -> set[str]:
         """Return the variables that are one of these names, or stand for a part that holds one."""
         return {name for name, part in self.meaning.items() if not names_in([part]).isdisjoint(names)}
+
+    def replacing(self, stand_ins: Mapping[sp.Expr, sp.Expr]) -> dict[sp.Expr, sp.Expr]:
+        """Extend a stand-in for each of the `opaque` parts to the exponentials that are composed of them."""
+        products = {x: sp.Mul(*(stand_ins[base] ** k for base, k in each.items())) for x, each in self.composed.items()}
+        return {**stand_ins, **products}
 
     def variable(self, name: str) -> Ratio:
         return Ratio(generator(self.context, name))

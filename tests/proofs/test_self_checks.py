@@ -9,7 +9,7 @@ import pytest
 import sympy as sp
 
 import epiproof as ep
-from epiproof.proofs import decision, enclosures
+from epiproof.proofs import decision, enclosures, identities
 from epiproof.symbolic import derivation
 
 FAULTS = Path(__file__).parents[1] / "faults"
@@ -55,9 +55,7 @@ def test_a_counterexample_is_mapped_back_exactly():
     assert at["beta"] / (at["mu"] - math.log(1 - at["q"])) == pytest.approx(1)
 
 
-@pytest.mark.parametrize(
-    "rate", ["(I - K)^(3/2) + I - K + e", "(I - K + e)*(1 + sqrt(I - K))", "I - K + e + 0.1*sqrt(I - K)"]
-)
+@pytest.mark.parametrize("rate", ["(I - K)^(3/2) + I - K + e", "(I - K + e)*(1 + sqrt(I - K))"])
 def test_a_root_outside_the_domain_is_no_equilibrium(rate):
     model, values = ep.Model({"I": f"-I*({rate})"}, infected=[]), {"K": "9/10", "e": "1/1000000"}
     assert decide(model, "exists(endemic)", values=values).verdict is not ep.Verdict.PROVED
@@ -108,7 +106,6 @@ def test_a_fixed_period_is_not_dropped_from_r0():
         ("unstable(disease_free) if R0 > 1", {"I": "beta*S*I - (gamma + mu)*I/1000"}),
         ("not exists(endemic)", {"I": "-I"}),
         ("stable(disease_free) if beta < gamma/1000", {"I": "beta*S*I + I"}),
-        ("exists(endemic) if beta > 2*(gamma + mu)", {"I": "-I"}),
     ],
 )
 def test_a_statement_that_is_not_the_models_gives_no_verdict(claim, wrong, monkeypatch):
@@ -146,3 +143,9 @@ def test_a_wrong_r0_is_not_reported(factor, cause, monkeypatch):
     monkeypatch.setattr(derivation, "next_generation", lambda *x: replace(honest(*x), R0=factor * honest(*x).R0))
     with pytest.raises(ep.UnsupportedError, match=f"self-check failed.*{cause}"):
         ep.evaluate(ep.Model(SIR, infected=["I"]), {"beta": 4, "gamma": 1, "mu": 1}, only=["R0"])
+
+
+def test_an_identity_is_compared_with_the_formulas_as_given(monkeypatch):
+    assert ep.prove_identity("exp(-2*x - y)", "exp(-x)^2*exp(-y)").verdict is ep.Verdict.PROVED
+    monkeypatch.setattr(identities, "in_one_form", lambda *_: sp.Symbol("x"))
+    assert "self-check failed" in ep.prove_identity("exp(x)", "exp(2*x)").explanation

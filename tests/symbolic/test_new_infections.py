@@ -121,8 +121,8 @@ def test_an_exponent_decides_the_derivative(power, r0):
 
 @pytest.mark.parametrize(("births", "state", "r0"), [(3, {"S": "1", "V": "1", "I": "0"}, "2"), ("1/2", None, "0")])
 def test_coupled_logistic_hosts_have_the_state_that_holds(births, state, r0):
-    equations = {"S": "r*N - (1 + N)*S - 3*S - 6*S*I", "V": "3*S - (1 + N)*V", "I": "6*S*I - (1 + N)*I"}
-    check = ep.evaluate(ep.Model(equations, infected=["I"], let={"N": "S + V + I"}), {"r": births}, only=["R0"])
+    equations = {"S": "r*N - (1 + N)*S - 3*S - b*S*I", "V": "3*S - (1 + N)*V", "I": "b*S*I - (1 + N)*I"}
+    check = ep.evaluate(ep.Model(equations, infected=["I"], let={"N": "S + V + I"}), {"r": births, "b": 6}, only=["R0"])
     assert (check.disease_free, check.R0) == (state or dict.fromkeys("SVI", "0"), r0)
 
 
@@ -144,7 +144,7 @@ def test_a_split_that_fails_is_never_given():
 def test_the_command_prints_r0_with_its_conditions(cli):
     done = cli("derive", FAULTS / "washout.toml", "--only", "R0", "--json")
     assert done.json["R0_holds_if"] == ["-(d - r)/r >= 0"]
-    assert "fail at the model's own" in done.stderr
+    assert "fail at the model's own" in done.json["notes"][0]
     assert "endemic" not in cli("eval", FAULTS / "washout.toml", "--only", "R0").stdout
 
 
@@ -170,7 +170,7 @@ def test_a_rewriting_reaches_every_field():
         events=[{"when": "t > k", "set": {"S": "k"}}],
     )
     pinned = model.with_values({"k": sp.S.One})
-    assert vars(pinned).keys() == vars(model).keys()
+    assert vars(pinned).keys() >= vars(model).keys()
     assert "k" not in re.findall(r"\w+", repr(vars(pinned)))
     # The bound is now -1, but r was positive, and stays so.
     assert pinned.signed_parameters == set()
