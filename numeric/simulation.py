@@ -110,10 +110,10 @@ def simulate(
         if model.age is None:
             raise InputError("an age step needs an age-structured model")
         return _along_characteristics(
-            derivation, end, values, solve_for, initial, _positive(age_step, "the age step"), last_age
+            derivation, end, values, solve_for, initial, _positive(age_step, "the age step"), last_age, clock
         )
     if derivation.is_pde:
-        return _by_lines(derivation, np.linspace(0, end, points), values, solve_for, initial, last_age)
+        return _by_lines(derivation, np.linspace(0, end, points), values, solve_for, initial, last_age, clock)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), ctx.workprec(BITS):
         last = _ball(parse(until, "until", Scope(names=()))).mid()
         system, start, notes = _system(model, derivation, last, values, solve_for, initial)
@@ -255,6 +255,7 @@ def _by_lines(
     solve_for: str | None,
     initial: Values | None,
     last_age: object,
+    clock: Clock,
 ) -> Trajectory:
     from epiproof.numeric.age.check import admissible_spot
     from epiproof.numeric.age.evolution import SHOWN_AGES, evolve, life_span
@@ -274,7 +275,10 @@ def _by_lines(
             life_span(spot, given.values()) if last_age is None else Fraction(str(_positive(last_age, "the last age")))
         )
         profiles = {sp.Symbol(name): spot.system.local(each) for name, each in given.items()}
-        rough, fine = (evolve(spot, profiles, times, last, order=n, tolerance=t) for n, t in ((4, 1e-6), (6, 1e-8)))
+        rough, fine = (
+            evolve(spot, profiles, times, last, order=n, tolerance=t, tick=clock.next_run())
+            for n, t in ((4, 1e-6), (6, 1e-8))
+        )
     if missing := [name for name in model.compartments if name not in given]:
         seeded = f", with {SEED} of it infected" * (bool(model.infected) and not given.keys() & set(model.infected))
         notes.append(f"{', '.join(missing)}: started at the disease-free state{seeded}")
@@ -292,6 +296,7 @@ def _along_characteristics(
     initial: Values | None,
     step: float,
     last_age: object,
+    clock: Clock,
 ) -> Trajectory:
     model, notes = derivation.model, []
     if model.tables:
@@ -326,5 +331,7 @@ def _along_characteristics(
     )
     oldest = _positive(age.last_age.xreplace(numbers) if last_age is None else last_age, "the last age")
     numeric = [{name: each.xreplace(numbers) for name, each in table.items()} for table in tables]
-    (times, asked), (_, finer) = (march(*numeric, end=end, step=size, last_age=oldest) for size in (step, step / 2))
+    (times, asked), (_, finer) = (
+        march(*numeric, end=end, step=size, last_age=oldest, tick=clock.next_run()) for size in (step, step / 2)
+    )
     return _trajectory(times, asked, compared(finer, asked), notes)

@@ -21,8 +21,10 @@ class Clock:
         self._started = self._shown = monotonic()
         self._runs = 0
 
-    def next_run(self) -> None:
+    def next_run(self) -> Callable[[float], None]:
+        """Return what the run calls with each time that it reaches."""
         self._runs += 1
+        return self.reached
 
     def reached(self, time: float) -> None:
         """Raises UnsupportedError once the limit has passed."""
