@@ -29,7 +29,7 @@ from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.errors import Disagreement, UnsupportedError
 from epiproof.symbolic.names import by_symbol
 from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.signs import ANY, NEGATIVE, NONPOSITIVE, POSITIVE, Signs
+from epiproof.symbolic.signs import ANY, NEGATIVE, NONPOSITIVE, POSITIVE, Signs, pins_of
 
 SAMPLES = 8
 _R0 = sp.Symbol("R0")
@@ -67,11 +67,7 @@ class AgeDecision:
         self.conditions = [
             Comparison(expand(each.left), each.relation, expand(each.right)) for each in (*pins, *claim.conditions)
         ]
-        self.fixed = {
-            each.left.name: each.right
-            for each in self.conditions
-            if each.relation == "==" and each.left.is_Symbol and each.right.is_number
-        }
+        self.fixed = pins_of([*derivation.model.assumptions, *self.conditions])
         self.fixed = {name: value for name, value in self.fixed.items() if name in (*derivation.parameters, "R0")}
         used = {
             name
@@ -143,7 +139,9 @@ class AgeDecision:
         if isinstance(statement, Comparison):
             return self._identity(statement)
         holds, cited = _by_theorem(
-            Theorems(Bounds(self.derivation.age_system, self._on_parameters, self.values)), statement, self._excess
+            Theorems(Bounds(self.derivation.system_at(self.values), self._on_parameters, self.values)),
+            statement,
+            self._excess,
         )
         if cited is None or holds is False:
             return None
@@ -302,6 +300,8 @@ class AgeDecision:
         if known is not None and held:
             return known
         if not held:
+            if not self.free and self.derivation.has_r0 and (only := next(self._spots(), None)):
+                only.estimated_r0(ROUGH_DIGITS)  # If there is no R0, this raises the reason.
             raise UnsupportedError("no theorem's hypotheses were verified, and it could be judged at no sampled point")
         where = f"{held} sampled points" if self.free else "this point"
         return self._finding(

@@ -15,7 +15,7 @@ import sympy as sp
 from numpy.typing import NDArray
 from sympy.core.function import AppliedUndef
 
-from epiproof.numeric.age.features import cuts_for, jumps_of, parts_of
+from epiproof.numeric.age.features import jumps_of, parts_of, unseen_by_steps
 from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.names import AGE, TIME, names_in
 from epiproof.symbolic.printing import to_text
@@ -23,7 +23,6 @@ from epiproof.symbolic.printing import to_text
 Floats = NDArray[np.float64]
 Table = dict[str, sp.Expr]
 MAX_CELL_STEPS = 10**10
-_NODES = 8
 
 
 def compiled(names: Sequence[str], expressions: Sequence[sp.Expr]) -> Callable[..., list[Any]]:
@@ -44,22 +43,20 @@ def _check_step(expressions: Iterable[sp.Expr], variable: sp.Symbol, end: float,
     moved = [each.xreplace({AGE: sp.Dummy(), variable: AGE} if variable != AGE else {}) for each in expressions]
     edges, jumps = tuple(Fraction(end) * k / 8 for k in range(9)), set[float]()
 
-    def refuse(near: float, width: float) -> NoReturn:
+    def refuse(near: float) -> NoReturn:
         raise UnsupportedError(
             f"a step of {step:.3g} could pass over what the model does near {variable} = {near:.4g}: "
-            f"use an age step below {width:.2g}, or leave out --age-step"
+            "use a smaller age step, or leave out --age-step"
         )
 
     for part in parts_of(map(exactly, moved), {}):
         if part.kind == "switch":
             jumps.update(map(float, jumps_of(part, edges)))
-        elif cuts := cuts_for(part, edges, _NODES):
-            width, near = min((high - low, low) for low, high in pairwise(sorted({*edges, *cuts})))
-            if width < _NODES * step / 2:
-                refuse(float(near), float(2 * width / _NODES))
+        elif (near := unseen_by_steps(part, end, math.ceil(end / step - 1e-9))) is not None:
+            refuse(near)
     for low, high in pairwise(sorted(jumps)):
         if 1e-9 * end < high - low < step:
-            refuse(low, high - low)
+            refuse(low)
 
 
 class _OnAges:

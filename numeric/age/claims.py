@@ -16,6 +16,7 @@ from epiproof.numeric.balls import enclose
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome, margin
 from epiproof.numeric.reals import ball_sign
 from epiproof.numeric.settings import Settings, constant_point, require_values, truth
+from epiproof.symbolic.age.positivity import NotPositive
 from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.errors import Disagreement, UnsupportedError
@@ -120,8 +121,9 @@ class Judge:
             outcome = self._statement(claim)
         except Disagreement:
             raise
-        except UnsupportedError:
-            return Outcome(UNDECIDED, False)
+        except UnsupportedError as error:
+            is_outside = isinstance(error, NotPositive) and "R0" in claim.names
+            return Outcome(NOT_APPLICABLE if is_outside else UNDECIDED, False)
         return outcome._replace(is_certain=outcome.is_certain and gate.is_certain)
 
     def _statement(self, claim: Claim) -> Outcome:

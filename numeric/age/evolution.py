@@ -34,8 +34,8 @@ SHOWN_AGES = 200
 _ELEMENTS = 24
 _MOST_ELEMENTS = 2000
 _MOST_HALVINGS = 6
-_FEWEST_NODES = 3
-"""Fewer than any run has, so that even the rougher one follows each feature."""
+_FEWEST_NODES = 5
+"""The finer of two runs has more, so that it sees each feature."""
 
 
 class Run(NamedTuple):

@@ -27,6 +27,9 @@ from epiproof.symbolic.ranges import Range, range_of
 
 _UNSEEN = 4
 """How many times more than its samples a part may vary on an element."""
+_SPREAD = 100
+"""All but one part in this many of the variation may lie between two neighbouring nodes."""
+_FEWEST_STEPS = 4
 _NEGLIGIBLE = 1e-20
 """The share of a part's largest value by which it may vary unseen."""
 _LARGEST = fmpq(10) ** 300
@@ -168,24 +171,45 @@ def _function(expression: sp.Expr, look_up: LookUp | None) -> _Function:
 
 def _shares(nodes: int, *, with_ends: bool) -> list[Array]:
     """The two ages have different nodes, or all of a ridge along the diagonal would seem to be seen."""
-    inside = [(1 + gauss_rule(count, DOUBLES).nodes) / 2 for count in (nodes, nodes - 1)]
+    inside = [(1 + gauss_rule(count, DOUBLES).nodes) / 2 for count in (nodes, nodes + 1)]
     return [np.concatenate([[0], each, [1]]) if with_ends else each for each in inside]
 
 
-def _is_seen(function: _Function, box: Box, samples: Array, largest: float, inset: float) -> bool:
-    if not np.isfinite(samples).all():
-        return True  # It is undefined or overflows there, which whoever evaluates it will report.
-    allowed = _UNSEEN * np.ptp(samples) + 1e-14 * np.abs(samples).max() + _NEGLIGIBLE * largest + 1e-300
+def _surely_seen(samples: Array, part: Part) -> float:
+    """Return the variation that finer nodes would see too. What lies between two neighbours was seen by luck."""
+    changes = [np.diff(samples, axis=axis) for axis in range(samples.ndim)]
+    is_monotone = all((each >= 0).all() or (each <= 0).all() for each in changes)
+    if (part.kind == "inner" and is_monotone) or (samples.ndim > 1 and part.expression.has(sp.Heaviside)):
+        return float(np.ptp(samples))
+    return float(min(np.ptp(samples), _SPREAD * (np.ptp(samples) - max(np.abs(each).max() for each in changes))))
+
+
+def _is_seen(function: _Function, box: Box, samples: Array, seen: float, floor: float, inset: float) -> bool:
+    allowed = _UNSEEN * seen + 1e-14 * np.abs(samples).max() + floor
     if any((width := _width(each)) <= allowed for each in function.enclosures(box)):
         return True
     if width < 1e-12 and width <= _UNSEEN * function.change(box, inset):
         return True
     # A pole on an edge, as a mortality has at the last age, is no surprise to the nodes next to it.
-    is_pole = not (np.abs(function.samples(box, [np.array([0.0, 1.0])] * 2)) < 1e9 * np.abs(samples).max()).all()
-    has_power = any(power.exp.is_negative for power in function.plain.atoms(sp.Pow)) or function.plain.has(sp.log)
-    if not (is_pole and has_power) or isinstance(function.plain, sp.exp):
+    ends = np.abs(function.samples(box, [np.array([0.0, 1.0])] * 2))
+    if (ends < 1e9 * np.abs(samples).max()).all() or isinstance(function.plain, sp.exp):
         return False
-    return any(_width(each) <= 4 * allowed for each in function.enclosures(box, Fraction(1, 50)))
+    is_pole = all(_width(each) == np.inf for each in function.enclosures(box, Fraction(0)))
+    return is_pole and any(_width(x) <= 16 * np.ptp(samples) for x in function.enclosures(box, Fraction(1, 50)))
+
+
+def _hidden(part: Part, function: _Function, samples: dict[Box, Array], largest: float, inset: float) -> list[Box]:
+    """Where the part is undefined or overflows, whoever evaluates it will say so."""
+    return [
+        box
+        for box, each in samples.items()
+        if np.isfinite(each).all()
+        and not _is_seen(function, box, each, _surely_seen(each, part), _NEGLIGIBLE * largest + 1e-300, inset)
+    ]
+
+
+def _largest(samples: Iterable[Array]) -> float:
+    return max(float(np.abs(each[np.isfinite(each)]).max(initial=0)) for each in samples)
 
 
 def _halves(box: Box) -> Iterator[Box]:
@@ -194,7 +218,7 @@ def _halves(box: Box) -> Iterator[Box]:
 
 @lru_cache(maxsize=1024)
 def cuts_for(part: Part, edges: Edges, nodes: int, look_up: LookUp | None = None) -> Edges:
-    """Return the edges to add, for this many nodes in each element to see all of the part. Raises Unresolved."""
+    """Return the edges to add, for this many nodes, five at least, to see all of the part. Raises Unresolved."""
     function, cuts, largest = _function(part.expression, look_up), set[Fraction](), 0.0
     boxes: list[Box] = list(product(pairwise(edges), repeat=len(function.ages)))
     if (is_switch := part.kind == "switch") and len(function.ages) > 1:
@@ -204,19 +228,36 @@ def cuts_for(part: Part, edges: Edges, nodes: int, look_up: LookUp | None = None
         if is_switch:
             hidden = [box for box in boxes if all({-1, 1} <= each.signs for each in function.enclosures(box))]
         else:
-            samples = [function.samples(box, shares) for box in boxes]
-            largest = max(largest, *(np.abs(each[np.isfinite(each)]).max(initial=0) for each in samples))
-            hidden = [
-                box
-                for box, each in zip(boxes, samples, strict=True)
-                if not _is_seen(function, box, each, largest, shares[0][0])
-            ]
+            samples = {box: function.samples(box, shares) for box in boxes}
+            largest = max(largest, _largest(samples.values()))
+            hidden = _hidden(part, function, samples, largest, shares[0][0])
         hidden = [box for box in hidden if box[0][1] - box[0][0] > _SHORTEST * max(box[0][1], _SHORTEST)]
         cuts |= {(low + high) / 2 for box in hidden for low, high in box}
         boxes = [half for box in hidden for half in _halves(box)]
         if max(len(boxes), len(cuts)) > _MOST_BOXES:
             raise Unresolved.near(part.expression, boxes[0][0][0])
     return tuple(sorted(cuts))
+
+
+def unseen_by_steps(part: Part, end: float, steps: int) -> float | None:
+    """Return a place where so many even steps from 0 to `end` could pass over the part, if there is one."""
+    function, largest, size = _function(part.expression, None), 0.0, Fraction(end) / steps
+    boxes: list[Box] = [((Fraction(0), Fraction(end)),) * len(function.ages)]
+    while boxes:
+        counts = {box: [int((high - low) / size) for low, high in box] for box in boxes}
+        shares = {box: [np.linspace(0, 1, min(n, _MOST_BOXES) + 1) for n in each] for box, each in counts.items()}
+        samples = {box: function.samples(box, shares[box]) for box in boxes}
+        largest = max(largest, _largest(samples.values()))
+        # Steps have nodes at their ends, and those of half the size include them.
+        hidden = _hidden(Part(part.expression, "inner"), function, samples, largest, 0.0)
+        for box in hidden:
+            if min(counts[box]) < 2 * _FEWEST_STEPS or len(hidden) > _MOST_BOXES:
+                return float(sum(box[0]) / 2)
+        halves = (
+            [(low, low + n // 2 * size, high) for (low, high), n in zip(x, counts[x], strict=True)] for x in hidden
+        )
+        boxes = [half for sides in halves for half in product(*map(pairwise, sides))]
+    return None
 
 
 def jumps_of(switch: Part, edges: Edges, look_up: LookUp | None = None) -> list[Fraction]:

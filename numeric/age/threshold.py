@@ -122,14 +122,17 @@ def _first_generation(problem: Problem, background: Solution) -> Solution:
         radius, state = _radius(start, 1.0)
         return replace(state, theta=np.asarray(1 / radius), profiles=state.profiles / radius)
     # Infection within a cohort grows exponentially along age, so the root is approached from below.
-    theta = 1e-9
+    theta, before, step = 1e-9, 0.0, math.log(2)
     for _ in range(400):
         radius, state = _radius(start, theta)
-        if radius > 1 and theta == 1e-9:
+        if radius > 1 and not before:
             raise UnsupportedError("the infection sustains itself without any new infection: check [new_infections]")
         if radius > 0.9:
             return solved(state)
-        theta *= min(10, 1 + 0.3 * max(0.02, -math.log(radius)) / 10) if radius > 1e-3 else 2
+        # Each step goes a third of the way that the last one's slope points to, in logarithms.
+        slope = math.log(radius / before) / step if before else 0.0
+        step = min(math.log(2), -math.log(radius) / (3 * slope)) if slope > 0 else math.log(2)
+        theta, before = theta * math.exp(step), radius
     raise Diverged("the next-generation operator has no leading eigenvalue")
 
 

@@ -33,8 +33,8 @@ class AgeDerivation(Derivation):
         return AgeSystem(self.model)
 
     def system_at(self, values: Mapping[str, sp.Expr]) -> AgeSystem:
-        """Return the system in a form that suits these values, where the sign of a kernel depends on them."""
-        return AgeSystem(self.model, values) if self.age_system.signs.has_guessed else self.age_system
+        """Return the system in a form that suits these values, where that depends on them."""
+        return AgeSystem(self.model, values) if self.age_system.depends_on_values else self.age_system
 
     @property
     def disease_free(self) -> dict[str, sp.Expr]:

@@ -26,11 +26,14 @@ from epiproof.symbolic.age.mortality import (
 from epiproof.symbolic.age.weights import Weight, split_by_weight
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.matrices import irreducible_blocks
+from epiproof.symbolic.matrices import irreducible_blocks, leading_minors
 from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import AGE, by_symbol, names_in, unused_name
 from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.rational import Ring
 from epiproof.symbolic.signs import NONNEGATIVE, POSITIVE, Signs
+
+_LARGEST_GROUP = 6
 
 
 @dataclass(frozen=True)
@@ -159,7 +162,7 @@ class _Closure:
         """Check that each weighted compartment dies out with age, so that no boundary term is left at infinity.
 
         It does if, in each group of compartments that feed one another, every member's weighted loss exceeds what
-        it passes to the group.
+        it passes to the group; or, whatever their units, if the losses less the gains have positive leading minors.
         """
         signs = self.signs.given([each.name for each in self.placeholders.values()], ">=")
         for decay in {weight.decay for weight in weights}:
@@ -167,9 +170,11 @@ class _Closure:
             terms = [self._flow_terms(name) for name in names]
             rates = [[row.get(Weight(name, 0, sp.S.Zero), sp.S.Zero) for name in names] for row in terms]
             for block in irreducible_blocks(rates):
-                for column in block:
-                    net_loss = decay - sum(rates[row][column] for row in block)
-                    if signs.of(net_loss.xreplace(by_symbol(self.totals))) != POSITIVE:
+                losses = [
+                    [(decay * int(i == j) - rates[i][j]).xreplace(by_symbol(self.totals)) for j in block] for i in block
+                ]
+                for column, entries in zip(block, zip(*losses, strict=True), strict=True):
+                    if signs.of(sp.Add(*entries)) != POSITIVE and not _has_positive_minors(losses, signs):
                         raise UnsupportedError(
                             f"nothing shows that {to_text(sp.exp(-decay * AGE) * sp.Symbol(names[column]))} vanishes "
                             "at infinite age; add a mortality, a decaying kernel, or an assumption that makes it so"
@@ -254,6 +259,14 @@ class _Closure:
             for each in moments
             if each.compartment in profiles
         }
+
+
+def _has_positive_minors(matrix: list[list[sp.Expr]], signs: Signs) -> bool:
+    if not 1 < len(matrix) <= _LARGEST_GROUP:
+        return False
+    ring = Ring(entry for row in matrix for entry in row)
+    minor = leading_minors([[ring.ratio(entry) for entry in row] for row in matrix], ring.constant(1))
+    return all(signs.of(ring.expression(minor(size + 1))) == POSITIVE for size in range(len(matrix)))
 
 
 def _scaled(scale: sp.Expr, part: sp.Expr) -> sp.Expr:

@@ -16,7 +16,9 @@ from epiproof.symbolic.model import Model
 from epiproof.symbolic.names import AGE, TIME, by_symbol, names_in
 from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.rational import compact, is_zero
-from epiproof.symbolic.signs import NONPOSITIVE
+from epiproof.symbolic.signs import NONPOSITIVE, Signs
+from epiproof.symbolic.slopes import slope as slope_of
+from epiproof.symbolic.slopes import value_at
 
 THETA = sp.Symbol("_theta")
 """The one scalar unknown of a problem: an eigenvalue, or a factor on transmission."""
@@ -26,7 +28,7 @@ Table = dict[sp.Symbol, sp.Expr]
 def slopes(expression: sp.Expr, variables: Collection[sp.Symbol]) -> Table:
     """Return the derivatives that are not plainly zero."""
     terms = [(term, term.free_symbols) for term in sp.Add.make_args(expression)]
-    found = {each: sp.Add(*(term.diff(each) for term, used in terms if each in used)) for each in variables}
+    found = {each: sp.Add(*(slope_of(term, each) for term, used in terms if each in used)) for each in variables}
     return {each: slope for each, slope in found.items() if slope != 0}
 
 
@@ -90,6 +92,7 @@ class AgeSystem:
     ) -> None:
         """For numbers, a mortality that is left unspecified is divided out. `values` only help to tell signs."""
         self.source, self.signs = model, AgeSigns(model, (), values)
+        self._of_parameters = Signs(model.region).at(values or {})
         step = normalise(model) if model.functions and not for_formulas else None
         self.model = model = step.model if step else model
         age = age_structure(model)
@@ -110,8 +113,20 @@ class AgeSystem:
         if model.disease_free:
             raise UnsupportedError("an age model's disease-free state follows from [boundary]; remove [disease_free]")
 
+    @cached_property
+    def depends_on_values(self) -> bool:
+        """Whether the parameters decide the sign of a kernel, or a derivative without disease, as an exponent does."""
+        powers = (power for each in self.expressions for power in each.atoms(sp.Pow))
+        return self.signs.has_guessed or any(x.exp.free_symbols and x.base.has(*self._healthy) for x in powers)
+
+    def _at(self, expression: sp.Expr, zeros: Table) -> sp.Expr:
+        """Put in the zeros, and settle each power of zero by the sign of its exponent."""
+        value = expression.xreplace(zeros)
+        powers = (each for each in value.atoms(sp.Pow) if each.base == 0)
+        return value.xreplace({each: value_at(each, {}, self._of_parameters) for each in powers})
+
     def _vanishes(self, expression: sp.Expr) -> bool:
-        value = expression.xreplace(self._healthy)
+        value = self._at(expression, self._healthy)
         return not value.has(sp.nan, sp.zoo) and (value == 0 or is_zero(value))
 
     def local(self, expression: sp.Expr) -> sp.Expr:
@@ -187,12 +202,12 @@ class AgeSystem:
                 raise InputError(f"the model has no disease-free state: {name} gains members while nobody is infected")
         while True:
             zeros = self._healthy | dict.fromkeys(empty, sp.S.Zero)
-            if not (fed := {name for name in empty if not is_zero(self.rates[name].xreplace(zeros))}):
+            if not (fed := {name for name in empty if not is_zero(self._at(self.rates[name], zeros))}):
                 return zeros
             empty -= fed
 
     def _resting(self, expression: sp.Expr) -> sp.Expr:
-        value = expression.xreplace(self.at_rest)
+        value = self._at(expression, self.at_rest)
         if value.has(sp.nan, sp.zoo) or any(power.base == 0 for power in value.atoms(sp.Pow)):
             raise UnsupportedError(
                 f"{self.shown(expression)} is not defined at the disease-free state, so there is no R0"
@@ -230,13 +245,13 @@ class AgeSystem:
         return sp.Add(*(each for each in parts if each != 0 and self._linear(each) != 0))
 
     def _without_forces(self, term: sp.Expr) -> sp.Expr:
-        value = term.xreplace(dict.fromkeys(self.forces, sp.S.Zero))
+        value = self._at(term, dict.fromkeys(self.forces, sp.S.Zero))
         return sp.S.Zero if value.has(sp.nan, sp.zoo) else value
 
     def _by_meeting(self, name: sp.Symbol) -> sp.Expr:
         healthy, gains = [each for each in self.rates if each not in self.infected], []
         for source, slope in slopes(self._without_forces(self.rates[name]), self.infected).items():
-            terms = multiplied_out(slope.xreplace(self._healthy), healthy)
+            terms = multiplied_out(self._at(slope, self._healthy), healthy)
             for shape, size in by_shape(terms, healthy).items():
                 is_meeting = any(factor in healthy for factor in sp.Mul.make_args(shape))
                 if is_meeting and not self.signs.of(size * shape, nonnegative=[*healthy, *self.fields]) <= NONPOSITIVE:

@@ -39,12 +39,55 @@ def theorems(**changes):
         ({"kernel": "1/x"}, None, None, None),
         ({"mu": "mu - a/100"}, None, None, None),
         ({"back": 1}, None, None, None),
+        ({"kernel": "-log(1 - exp(-x)/2)"}, "Proposition 4.1", "Note 4.5", None),
+        ({"kernel": "log(1 - exp(-x)/2)"}, None, None, None),
+        ({"kernel": "step(40 - x)"}, None, "the monotone equation", None),
+        ({"last": "inf", "mu": "-log(1 - m)"}, "Proposition 3", "Proposition 4", "Proposition 6"),
+        ({"last": "inf", "mu": "log(m)"}, None, None, None),
+        ({"last": "inf", "mu": "mu*a + 1"}, None, "the monotone equation", None),
     ],
 )
 def test_which_results_apply(changes, exists, unique, stable):
     found = theorems(**changes)
     for cited, expected in ((found.exists_above_one, exists), (found.unique, unique), (found.stable, stable)):
         assert cited is None if expected is None else cited.result.startswith(f"{expected} ")
+
+
+@pytest.mark.parametrize(
+    ("changes", "exists", "unique"),
+    [
+        ({}, True, True),
+        ({"I": "force*S/7 - (mu + gamma)*I", "R": "3*gamma*I - mu*R"}, True, True),
+        ({"I": "-force*S - (mu + gamma)*I"}, False, False),
+        ({"I": "force*S/(1 + a) - (mu + gamma)*I"}, False, True),
+        ({"I": "force*S - (mu + gamma*(1 + a))*I", "R": "gamma*(1 + a)*I - mu*R"}, False, True),
+        ({"I": "force*S - (mu + gamma - c)*I", "R": "(gamma - c)*I - mu*R"}, False, False),
+        ({"I": "force*S - (mu + gamma)*I - I^2"}, False, False),
+        ({"I": "force*(S + R) - (mu + gamma)*I", "R": "gamma*I - (mu + force)*R"}, False, False),
+        ({"S": "-mu*S"}, False, False),
+        ({"S": "-(force + mu)*S + R"}, False, False),
+        ({"R": "gamma*I - 2*mu*R"}, False, True),
+        ({"R": "-gamma*I - mu*R"}, False, True),
+        ({"force": "q*integral(I(x), x)^2"}, False, False),
+        ({"force": "q*integral(I(x)*S(x), x)"}, False, False),
+        ({"force": "q*integral(I(x), x, 60, 20)"}, False, False),
+        ({"force": "q*integral(I(x), x)/integral(S(x) + I(x) + R(x), x)"}, False, False),
+        ({"born S": "1 - q"}, False, False),
+        ({"born I": "integral(I(x), x)/100"}, False, False),
+        ({"born R": 1}, False, True),
+    ],
+)
+def test_each_hypothesis_on_the_equations_is_checked(changes, exists, unique):
+    usual = {"S": "-(force + mu)*S", "I": "force*S - (mu + gamma)*I", "R": "gamma*I - mu*R"}
+    built = ep.Model(
+        {name: changes.get(name, rate) for name, rate in usual.items()},
+        infected=["I"],
+        let={"force": changes.get("force", "q*integral(I(x), x)")},
+        age={"max": 80},
+        boundary={name: changes.get(f"born {name}", int(name == "S")) for name in usual},
+    )
+    found = Theorems(Bounds(ep.derive(built).age_system))
+    assert (found.exists_above_one is not None, found.unique is not None) == (exists, unique)
 
 
 @pytest.mark.parametrize(
