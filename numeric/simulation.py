@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import sympy as sp
 from flint import arb, ctx
+from sympy.core.function import AppliedUndef
 
 from epiproof.numeric.age.characteristics import Floats, march
 from epiproof.numeric.age.quadrature import with_integrals_evaluated
@@ -119,7 +120,8 @@ def simulate(
         system, start, notes = _system(model, derivation, last, values, solve_for, initial)
         times = np.linspace(0, float(last), points)
         paths, estimates, remarks = solved(system, start, derivation.ode.infected, times, clock)
-    estimates |= {name: Estimate(float(x), 0) for name, x in model.let.items() if x.is_number and abs(x) > 1e-300}
+    constants = {name: x for name, x in model.let.items() if x.is_number and not x.has(sp.Integral, AppliedUndef)}
+    estimates |= {name: Estimate(float(x), 0) for name, x in constants.items() if abs(x) > 1e-300}
     return _trajectory(times, paths, estimates, [*notes, *remarks])
 
 

@@ -120,7 +120,7 @@ class Range:
             _image(arb.log, end, is_held) if end is not None and end > 0 else Range()
             for end, is_held in ((self.lower, self.has_lower), (self.upper, self.has_upper))
         )
-        return _joined(start, end)
+        return _joined(start, end) & Range.of_signs((self + Range.at(-1)).signs)
 
 
 ABOVE_ZERO = Range(_ZERO)
