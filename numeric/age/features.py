@@ -91,7 +91,12 @@ def parts_of(expressions: Iterable[sp.Expr], values: Mapping[sp.Symbol, sp.Expr]
 
     found = {part for expression in set(expressions) for part in walked(expression, "outer")}
     exact = {Part(expression.xreplace(values), kind) for expression, kind in found}
-    return sorted((each for each in exact if each.expression.has(*_AGES)), key=str)
+    return sorted((each for each in exact if _varies(each.expression)), key=str)
+
+
+def _varies(expression: sp.Expr) -> bool:
+    """A table is constant on each element, since its brackets' edges are breakpoints."""
+    return bool(expression.xreplace({call: sp.Dummy() for call in expression.atoms(AppliedUndef)}).has(*_AGES))
 
 
 def _is_low_power(node: sp.Expr) -> bool:
@@ -126,7 +131,8 @@ class _Function:
         axes = (float(low) + float(high - low) * each for (low, high), each in zip(box, shares, strict=False))
         with np.errstate(all="ignore"):
             found = np.asarray(self._sample(*np.ix_(*axes), *map(float, self._constants(box).values())))
-        return np.where(found.imag == 0, found.real, np.nan).astype(float)
+        shape = tuple(map(len, shares[: len(box)]))
+        return np.broadcast_to(np.where(found.imag == 0, found.real, np.nan).astype(float), shape)
 
     def change(self, box: Box, inset: float) -> float:
         """Return how much it differs between the outermost nodes, with none of the cancellation that doubles suffer."""
