@@ -98,7 +98,15 @@ class _OnAges:
 
 
 def march(
-    equations: Table, boundary: Table, initial: Table, observed: Table, *, end: float, step: float, last_age: float
+    equations: Table,
+    boundary: Table,
+    initial: Table,
+    observed: Table,
+    *,
+    end: float,
+    step: float,
+    last_age: float,
+    tick: Callable[[float], None],
 ) -> tuple[Floats, dict[str, Floats]]:
     """Return the times and the observed integrals. The step is shortened, if need be, to divide the last age."""
     cells = max(2, math.ceil(last_age / step - 1e-9))
@@ -127,6 +135,7 @@ def march(
     records = [observe(0.0, state)]
     with np.errstate(all="ignore"):
         for now, then in pairwise(times):
+            tick(now)
             slope = profile(rates(now, state))
             guess = aged(then, state + step * slope, state[:, 0])
             state = aged(

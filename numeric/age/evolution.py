@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -202,7 +202,14 @@ class _Equations:
 
 
 def evolve(
-    spot: AgeSpot, given: Mapping[sp.Symbol, sp.Expr], times: Array, last: Fraction, *, order: int, tolerance: float
+    spot: AgeSpot,
+    given: Mapping[sp.Symbol, sp.Expr],
+    times: Array,
+    last: Fraction,
+    *,
+    order: int,
+    tolerance: float,
+    tick: Callable[[float], None],
 ) -> Run:
     initial = [each.xreplace({TIME: 0}) for each in given.values()]
     layout = Layout(spot.setting, _mesh(spot, initial, last, float(times[-1]), order))
@@ -232,6 +239,7 @@ def evolve(
         while solver.status != "finished":
             if (steps := steps + 1) > MAX_STEPS:
                 raise UnsupportedError(f"the run is past the limit of {MAX_STEPS} steps; it reached t = {solver.t:.6g}")
+            tick(solver.t)
             solver.atol = floors(solver.y)
             if solver.step() or not np.isfinite(solver.y).all():
                 raise UnsupportedError(f"the solution blows up, or is too stiff, near t = {solver.t:.6g}")

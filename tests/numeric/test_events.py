@@ -281,6 +281,11 @@ def test_the_time_limit_and_an_interrupt_stop_a_run():
     with pytest.raises(ep.UnsupportedError, match="time limit of 1e-09 s passed at t = "):
         run(WAVE, 10, timeout=1e-9)
 
+    aged = {"age": {"max": 10}, "boundary": {"s": 1}, "initial": {"s": 1}}
+    for step in (None, 1):
+        with pytest.raises(ep.UnsupportedError, match="time limit"):
+            ep.simulate(ep.Model({"s": "-s"}, infected=[], **aged), 1, age_step=step, timeout=1e-9)
+
     def interrupt(done, total):
         assert 0 <= done < total
         raise KeyboardInterrupt
