@@ -5,6 +5,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from epiproof.numeric.evaluation import Point
 from epiproof.numeric.settings import Settings
 from epiproof.symbolic.claims import SignSet
 from epiproof.symbolic.derivation import Derivation
@@ -27,6 +28,14 @@ class NotPolynomial(Exception):
 
 def equation_divisors(derivation: Derivation) -> list[sp.Expr]:
     return [each for rate in derivation.system.model.equations.values() for each in divisors_of(rate)]
+
+
+def require_defined_rates(derivation: Derivation, point: Point) -> None:
+    """Raise Undefined if the equations divide by zero, or leave a function's domain, whatever the compartments."""
+    parts, known = Ring(derivation.system.model.equations.values()).opaque.values(), point.values.keys()
+    for each in (*parts, *(1 / divisor for divisor in equation_divisors(derivation))):
+        if names_in([each]) <= known:
+            point(each)
 
 
 def disease_free_divisors(derivation: Derivation) -> list[sp.Expr]:

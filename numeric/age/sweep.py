@@ -22,6 +22,7 @@ from epiproof.numeric.arcs import Arc, is_wide
 from epiproof.numeric.changes import Crossing, Side, change_between
 from epiproof.numeric.checks import Number
 from epiproof.numeric.settings import Settings
+from epiproof.numeric.workers import next_step
 from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.hypotheses import Theorems
 from epiproof.symbolic.age.problems import THETA
@@ -66,6 +67,7 @@ class Sweep:
 
     def _survey(self, value: float) -> _Survey | None:
         """Return None where the value is not admissible, or a root is too near the axis to count."""
+        next_step(min(len(self._seen), SAMPLES), SAMPLES)
         try:
             spot = self._spot(_short(value), ROUGH_DIGITS)
             states = spot.states(at_most_one=self._is_unique)

@@ -9,7 +9,7 @@ from itertools import pairwise
 import sympy as sp
 from flint import ctx, fmpq
 
-from epiproof.numeric.delay.crossings import BITS, Hopf, Incomplete, Sweep
+from epiproof.numeric.delay.crossings import BITS, MOST_BOXES, Hopf, Incomplete, Sweep
 from epiproof.numeric.delay.spectrum import DelaySpectrum
 from epiproof.numeric.delay.zeros import zeros
 from epiproof.numeric.equilibria import endemic_states, with_rationals
@@ -72,6 +72,7 @@ class Branch:
     requirements: list[Comparison]
     degenerate: list[sp.Expr]
     """Where one of these vanishes, so does a whole equation, and there may be other equilibria."""
+    most_boxes: int = MOST_BOXES
 
     def point(self, value: Real) -> Point:
         return Point({**self.known, self.name: value})
@@ -144,7 +145,7 @@ class Branch:
             )
         hopfs = []
         for factor in self.factors:
-            for hopf in Sweep(factor, self.name, self.known).crossings(first, last):
+            for hopf in Sweep(factor, self.name, self.known).crossings(first, last, self.most_boxes):
                 if _is_inside(hopf.at, low, high):
                     hopfs.append((hopf, 2 * factor.multiplicity * hopf.direction))
         order = cmp_to_key(compare)

@@ -15,7 +15,7 @@ from epiproof.numeric.transcendental import contracted
 from epiproof.symbolic.delays import QuasiPolynomial
 
 BITS = 96
-_MOST_BOXES = 3_000_000
+MOST_BOXES = 3_000_000
 FINEST = 2.0**-44
 Box = list[arb]
 """A cell of the parameter, and a band of frequencies."""
@@ -87,7 +87,7 @@ class Sweep:
         direction = ball_sign(-(change(acb(0, band)) / whole.slope(acb(0, band))).real)
         return Hopf(Real(lambda: refined()[0]), Real(lambda: refined()[1]), direction) if direction else None
 
-    def crossings(self, start: Fraction, stop: Fraction) -> list[Hopf]:
+    def crossings(self, start: Fraction, stop: Fraction, most_boxes: int = MOST_BOXES) -> list[Hopf]:
         """Return the crossings at positive frequencies in the closed range, and perhaps some just outside it."""
         found: list[Hopf] = []
 
@@ -99,7 +99,7 @@ class Sweep:
         with ctx.workprec(BITS):
             # A box is a share of the range, with a band of frequencies once they have been bounded.
             boxes: list[tuple[float, float, tuple[float, float] | None]] = [(0.0, 1.0, None)]
-            for _ in range(_MOST_BOXES):
+            for _ in range(most_boxes):
                 if not boxes:
                     return found
                 low, high, band = boxes.pop()
@@ -116,7 +116,7 @@ class Sweep:
                     boxes += [(low, (low + high) / 2, band), ((low + high) / 2, high, band)]
                 elif side:
                     raise Incomplete(f"a root may touch the axis near {self.name} = {cell.mid().str(8, radius=False)}")
-        raise Incomplete(f"the search reached its limit of {_MOST_BOXES} boxes")
+        raise Incomplete(f"the search reached its limit of {most_boxes} boxes")
 
     def _examine(self, box: Box, functions: tuple[Quasi, Quasi, Quasi], found: list[Hopf]) -> str | None:
         """Settle the box, adding any crossing in it to `found`, or else say which side to halve."""

@@ -38,7 +38,9 @@ def zeros(
             wider = arb(cell.mid(), 1.25 * cell.rad())
             if solution := system.solution_in([wider]):
                 if not any(wider.contains(old.ball()) for old in found):
-                    found.append(solution[name])
+                    # No enclosure shows that a number is 0, but this box holds only one zero.
+                    is_origin = wider.contains(0) and is_exact_zero(Fraction(0))
+                    found.append(rational(0) if is_origin else solution[name])
             elif high - low < FINEST * (stop - start):
                 raise Incomplete(f"the equilibrium may be degenerate near {name} = {float(low):.8g}")
             else:

@@ -9,7 +9,7 @@ import sympy as sp
 from flint import arb
 
 from epiproof.numeric.evaluation import Point
-from epiproof.numeric.families import disease_free_divisors, equation_divisors
+from epiproof.numeric.families import disease_free_divisors, require_defined_rates
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome, margin
 from epiproof.numeric.reals import Real, Unclear, Undefined, accurate_ball
 from epiproof.numeric.settings import Settings, admissible_points, derivation_at, initial_totals, truth
@@ -90,7 +90,7 @@ def _require_defined(spot: Spot, claim: Claim, settings: Settings) -> None:
     derivation, statement, divisors = spot.derivation, claim.statement, []
     needs_r0 = derivation.has_r0 and (settings.solved is not None or "R0" in claim.names)
     if needs_r0 or isinstance(statement, Property) or any(map(derivation.mentions_endemic, claim.comparisons)):
-        divisors += equation_divisors(derivation)
+        require_defined_rates(derivation, spot.parameters)
     if needs_r0 or (isinstance(statement, Property) and statement.equilibrium == "disease_free"):
         divisors += disease_free_divisors(derivation)
     known = spot.parameters.values.keys()

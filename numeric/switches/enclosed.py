@@ -1,6 +1,7 @@
 """Equilibria that have formulas in the parameter, with or without delays. Enclosures cover the whole range."""
 
 from contextlib import suppress
+from dataclasses import replace
 from functools import cmp_to_key
 from itertools import pairwise
 from typing import NamedTuple
@@ -14,6 +15,9 @@ from epiproof.numeric.delay.branches import Branch, Stretch, branches
 from epiproof.numeric.delay.crossings import Incomplete
 from epiproof.numeric.reals import Real, Undefined, compare, from_fmpq, to_fmpq
 from epiproof.numeric.switches.sweep import Found, Sweep
+
+_ODE_BOXES = 10_000
+"""Without delays a sample is cheap, so a cover is given up early."""
 
 
 class _Border(NamedTuple):
@@ -53,7 +57,8 @@ def curves(sweep: Sweep) -> list[beretta_kuang.Curve]:
 
 
 def _branches(sweep: Sweep) -> list[Branch]:
-    return branches(sweep.derivation, sweep.settings, sweep.name)
+    found = branches(sweep.derivation, sweep.settings, sweep.name)
+    return found if sweep.derivation.system.delays else [replace(each, most_boxes=_ODE_BOXES) for each in found]
 
 
 def _borders(sweep: Sweep, branch: Branch, found: Found) -> list[_Border]:
@@ -96,6 +101,7 @@ def _name(sweep: Sweep, together: list[_Border], found: Found) -> None:
         state: dict[str, Number] = {name: size.text(digits) or "0" for name, size in first.state.items()}
         frequency = entry.frequency.decimal(digits) if entry else "0"
         found.crossings.append(Crossing(at, kind, frequency, *change[1:], state))
+        found.notes += [f"a crossing lies at {sweep.place(at)}"] * (at is None)
 
 
 def _zero_roots(border: _Border) -> int:

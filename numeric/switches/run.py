@@ -13,7 +13,7 @@ from epiproof.numeric.delay.beretta_kuang import Curve
 from epiproof.numeric.delay.crossings import Incomplete
 from epiproof.numeric.families import NotPolynomial
 from epiproof.numeric.grid.axes import read_range
-from epiproof.numeric.reals import Unclear, Undefined, bits_for, from_fmpq, to_fmpq
+from epiproof.numeric.reals import Undefined, bits_for, from_fmpq, to_fmpq
 from epiproof.numeric.settings import Settings, Values, check_admissible, constant_point, derivation_at, settle
 from epiproof.numeric.switches import enclosed
 from epiproof.numeric.switches.exact import along_curve
@@ -130,7 +130,7 @@ def _by_best_way(sweep: Sweep, timeout: float | None, progress: Progress) -> Fou
 def _attempt(sweep: Sweep, way: _Way) -> Found | None:
     try:
         return way(sweep)
-    except (NotPolynomial, Incomplete, Undefined, Unclear, ZeroDivisionError):
+    except (NotPolynomial, Incomplete, Undefined, UnsupportedError, ZeroDivisionError):
         if way in (by_sampling, _by_meshes):
             raise
         return None

@@ -8,6 +8,7 @@ from flint import fmpq
 from epiproof.numeric.arcs import Arc
 from epiproof.numeric.changes import Crossing
 from epiproof.numeric.checks import Number
+from epiproof.numeric.families import require_defined_rates
 from epiproof.numeric.reals import Undefined, rational, to_fmpq
 from epiproof.numeric.settings import Settings, admissible_points, constant_point, violated
 from epiproof.numeric.spot import Spot
@@ -51,6 +52,7 @@ class Sweep:
         for point in admissible_points(self.derivation, self.settings, {self.name: to_rational(value)})[:1]:
             spot = Spot(self.derivation, point)
             try:
+                require_defined_rates(self.derivation, point)
                 # A value of R0 means nothing where the conditions on F and V fail.
                 return spot if self.settings.solved is None or spot.R0 is not None else None
             except Undefined:
@@ -61,8 +63,9 @@ class Sweep:
         """Say why the admissible values end at a place, given a value just beyond it."""
         point = constant_point(self.settings.fixed).extended({self.name: rational(outside)})
         reasons = [f"the assumption {each} fails" for each in violated(self.derivation, point)]
-        reason = reasons[0] if reasons else f"no admissible {self.settings.solved} gives the R0 that is asked for"
-        return _cut(self.place(at), is_above, reason)
+        if self.settings.solved is not None:
+            reasons.append(f"no admissible {self.settings.solved} gives the R0 that is asked for")
+        return _cut(self.place(at), is_above, [*reasons, "the equations are not defined"][0])
 
     def within_bounds(self) -> tuple["Sweep", list[str]]:
         """Narrow the range to the assumptions that bound the parameter by a rational number."""

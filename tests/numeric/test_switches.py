@@ -104,3 +104,14 @@ def test_a_crossing_near_zero_has_only_digits_that_are_right(shift, offset, at):
     equations = {"x": "x*(1 - y)", "y": f"y*(log(x) - {offset} + (p - {shift})*(y - 1))"}
     found = swept(equations, "-1/2:1/2", ["p > -1"], digits=3)
     assert listed(found) == [(at, "hopf", 1)] and bool(found.notes) == (at is None)
+
+
+def test_a_threshold_at_zero_is_zero_where_the_equilibrium_has_a_formula():
+    assert listed(swept("I*(exp(p) - 1 - I)", "-1:2", ["p > -2"])) == [("0", "threshold", 1)]
+
+
+@pytest.mark.usefixtures("few_samples")
+def test_the_range_is_cut_where_the_equations_stop_being_defined():
+    found = swept("I*(-log(1 - p) - 1 - I)", "1/10:2", digits=4)
+    assert listed(found) == [("0.6321", "threshold", 1)]
+    assert found.notes == ["the range is cut at p = 1.000: above it, the equations are not defined"]
