@@ -202,8 +202,8 @@ def evaluate(
         return replace(check(derivation, values, solve_for, digits, only), searched=is_searched)
     general, derivation = derivation, derivation_at(derivation, values, solve_for)
     found = _without_disease(Spot(derivation, parameter_point(derivation, values, solve_for)), digits)
-    if derivation is not general:
-        found.notes.append("the general formulas do not settle these values, so they were put in first")
+    if derivation is not general and found.R0 and not derivation.disease_free_choice[0].has_named_roots:
+        found.notes.append("the formulas for general values do not hold at these, so they were put in first")
     if not is_searched:
         return replace(found, searched=False)
     at = partial(_endemic, derivation.model, values or {}, solve_for)

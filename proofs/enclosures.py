@@ -110,9 +110,8 @@ class EnclosureDecision:
                 elif after.entry is not None and min(before.unstable_roots or 0, after.unstable_roots or 0) == 0:
                     raise Incomplete("a root touches the imaginary axis")
         applies = bool(inside)
-        if inside and (status := self._status({name: inside[0]})) in (FAILS, NOT_APPLICABLE):
-            found = "fails" if status == FAILS else "does not apply"
-            raise Disagreement.about(f"the claim holds over a range, but a spot check at {name} = {inside[0]} {found}")
+        if inside:
+            self._compare_inside(name, inside[0])
         for point in points:
             status = self._status({name: point})
             if status == FAILS and (refutation := self._refutation({name: point})) is not None:
@@ -123,6 +122,14 @@ class EnclosureDecision:
         return self._holding(
             applies, f"by enclosing every crossing of the imaginary axis for {start} <= {name} <= {stop}"
         )
+
+    def _compare_inside(self, name: str, value: Fraction) -> None:
+        """The count along a range shares no step with the count at one of its points."""
+        if (status := self._status({name: value})) in (FAILS, NOT_APPLICABLE):
+            found = "fails" if status == FAILS else "does not apply"
+            raise Disagreement.about(
+                f"the claim holds over a range, but by a spot check it {found} at {name} = {value}"
+            )
 
     def _refutation(self, at: dict[str, Fraction]) -> Finding | None:
         if self._status(at) != FAILS:

@@ -235,7 +235,9 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
     if len(candidates) > 1 or candidates[0].unsolved:
         listed = [shorten(str(each), _LINE, placeholder=" ...") for each in candidates[:_MOST_LISTED]]
         listed += [f"and {len(candidates) - _MOST_LISTED} more"] * (len(candidates) > _MOST_LISTED)
-        lead = "pick the disease-free state in a [disease_free] section; the candidates are:"
+        is_continuum = any(each.unsolved and not each.equations for each in candidates)
+        lead = f"pick the disease-free state in a [disease_free] section{', or give [initial]' * is_continuum}"
+        lead += "; the candidates are:"
         raise UnsupportedError("\n    ".join([lead, *listed]))
     return candidates[0], remark
 

@@ -252,7 +252,9 @@ class _Sorter:
 
     def _is_lost_by_source(self, source: sp.Symbol, rate: sp.Expr) -> bool:
         loss = self.nets[source.name].get(source, sp.S.Zero)
-        is_covered = rate.is_number and self.general.of(rate + loss) <= NONPOSITIVE
+        # A number has no name to share, so its size must do.
+        number = sp.Add(*(each for each in monomials(loss) if each.is_number))
+        is_covered = self.general.of(rate + (loss if rate.is_number else number)) <= NONPOSITIVE
         return bool(rate.free_symbols & loss.free_symbols or is_covered) and source.name in self.infected
 
 

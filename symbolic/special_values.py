@@ -117,11 +117,13 @@ def _with_values_in(general: General, numbers: Values, values: Values) -> Model:
     inherited = replace(inherited, totals={}) if _contradicts_initial(general.system, values) else inherited
     model = general.model.replaced({"inherited": inherited}).pinned(numbers)
     system, totals = autonomous_system(model), dict(model.inherited.totals)
-    if usual:
-        disease_free_state(system)
-    for total, size in system.conserved if usual else ():
+    there = {name: size.xreplace(by_symbol(numbers)) for name, size in usual.items()}
+    signs = [system.signs.of(size) for size in there.values()]
+    if POSITIVE in signs and all(each in (POSITIVE, ZERO) for each in signs):
+        disease_free_state(system)  # If it is now one of a continuum, and nothing picks another, the general one stays.
+    for total, size in (each for each in system.conserved if each[1].is_Symbol and each[1].name not in values):
         # A total that only these values conserve is the initial one or, failing that, the general state's.
-        if size.is_Symbol and size.name not in values and initial_value(total, model, values) is None:
-            size_there = total.xreplace(by_symbol(usual)).xreplace(by_symbol(numbers))
-            totals = ({total: size_there} if system.signs.of(size_there) == POSITIVE else {}) | totals
+        at_first, general_size = initial_value(total, model, values), total.xreplace(by_symbol(there))
+        if at_first == 0 or (at_first is None and there and system.signs.of(general_size) == POSITIVE):
+            totals.setdefault(total, sp.S.Zero if at_first == 0 else general_size)
     return model.replaced({"inherited": replace(model.inherited, totals=totals)})

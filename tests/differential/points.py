@@ -4,6 +4,7 @@ import numpy as np
 import sympy as sp
 
 import epiproof as ep
+from epiproof.numeric.settings import specialised
 
 from .allowances import fair_change
 from .reference import is_close
@@ -121,8 +122,15 @@ def judge_derive(subject, reference):
     writing, model = subject.writing, subject.epidemic
 
     def derived():
-        derivation = ep.derive(subject.model)
-        return derivation.disease_free, derivation.R0
+        derivation = ep.derive(specialised(subject.model, writing.overrides))  # As derive --set does.
+        try:
+            return derivation.disease_free, derivation.R0
+        except ep.InputError as error:
+            is_free = _unpinned(writing) & set(model.zeros)
+            if model.demography != "stopped" or not is_free or "births and deaths balance" not in str(error):
+                raise
+            subject.tally.count("allowances", "derive: only the values balance births and deaths")
+            return None
 
     with subject.unless_unsure():
         reference.R0  # noqa: B018  Where the reference has no answer, a refusal is no fault.
@@ -144,13 +152,14 @@ def judge_derive(subject, reference):
     return None
 
 
+def _unpinned(writing):
+    return {name for name, each in writing.parameter_from.items() if isinstance(each, str) and each in writing.values}
+
+
 def _is_in_general_position(subject, reference, state, r0):
     """Formulas are for all values. They may hold elsewhere than at the ones in use, if these are not pinned."""
     writing, model = subject.writing, subject.epidemic
-    is_free = {
-        name for name, each in writing.parameter_from.items() if isinstance(each, str) and each in writing.values
-    }
-    if is_free & set(model.zeros) and (r0 is None or np.isnan(state).all() or model.demography == "stopped"):
+    if _unpinned(writing) & set(model.zeros) and (r0 is None or np.isnan(state).all() or model.demography == "stopped"):
         return (
             None if is_same_state(state, reference.disease_free) and r0 else "derive: a formula fails at a value of 0"
         )

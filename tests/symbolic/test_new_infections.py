@@ -221,3 +221,10 @@ def test_an_unspecified_incidence_is_named_as_the_cause(incidence, functions, ca
     equations = {"S": f"1 - S - {incidence}", "I": f"{incidence} - I"}
     with pytest.raises(ep.EpiproofError, match=cause):
         ep.evaluate(ep.Model(equations, infected=["I"], functions=functions))
+
+
+@pytest.mark.parametrize(("initial", "r0"), [({}, None), ({"S": 9, "I": 1, "V": 0}, "30")])
+def test_a_rate_of_zero_leaves_the_state_to_the_initial_values(initial, r0):
+    equations = {"S": "-3*S*I - v*S", "I": "3*S*I - I"} | ({"V": "v*S"} if initial else {})
+    check = ep.evaluate(ep.Model(equations, infected=["I"], assume=["v >= 0"], initial=initial), {"v": 0}, only=["R0"])
+    assert (check.R0, any("or give [initial]" in note for note in check.notes)) == (r0, r0 is None)
