@@ -124,12 +124,10 @@ class EnclosureDecision:
         )
 
     def _compare_inside(self, name: str, value: Fraction) -> None:
-        """The count along a range shares no step with the count at one of its points."""
+        """Along a range the roots are followed through their crossings; at a point they are counted afresh."""
         if (status := self._status({name: value})) in (FAILS, NOT_APPLICABLE):
-            found = "fails" if status == FAILS else "does not apply"
-            raise Disagreement.about(
-                f"the claim holds over a range, but by a spot check it {found} at {name} = {value}"
-            )
+            found = "says that it fails" if status == FAILS else "finds no such state"
+            raise Disagreement.about(f"it seemed to hold over a range, but a spot check at {name} = {value} {found}")
 
     def _refutation(self, at: dict[str, Fraction]) -> Finding | None:
         if self._status(at) != FAILS:

@@ -121,7 +121,7 @@ def _with_values_in(general: General, numbers: Values, values: Values) -> Model:
     signs = [system.signs.of(size) for size in there.values()]
     if POSITIVE in signs and all(each in (POSITIVE, ZERO) for each in signs):
         disease_free_state(system)  # If it is now one of a continuum, and nothing picks another, the general one stays.
-    for total, size in (each for each in system.conserved if each[1].is_Symbol and each[1].name not in values):
+    for total in (total for total, size in system.conserved if size.is_Symbol and size.name not in values):
         # A total that only these values conserve is the initial one or, failing that, the general state's.
         at_first, general_size = initial_value(total, model, values), total.xreplace(by_symbol(there))
         if at_first == 0 or (at_first is None and there and system.signs.of(general_size) == POSITIVE):
