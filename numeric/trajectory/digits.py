@@ -110,7 +110,7 @@ def solved(
     # Epidemics rebound from very deep troughs, so the infected are followed to a relative accuracy however few.
     deep = set(infected)
     pair = _Pair(system, run(_ROUGH, deep), run(_FINE, deep))
-    budget, estimates = 3 * pair.fine.steps + 20_000, pair.estimates
+    budget, estimates = 3 * pair.fine.steps + 8000, pair.estimates
     coarse = [name for name in system.names if estimates[name].is_coarse and name not in system.held]
     if small := {name for name in coarse if np.abs(pair.fine.values[name][1:]).min() < _SHALLOW * scale} - deep:
         with suppress(UnsupportedError):

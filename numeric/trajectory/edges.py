@@ -53,6 +53,7 @@ class Edges(list[Edge]):
     def __init__(self, moving: Collection[sp.Symbol]) -> None:
         super().__init__()
         self.moving, self.gates = set(moving), set[sp.Symbol]()
+        self.landmarks = set[int]()
         self._places: dict[tuple[sp.Expr, bool], int] = {}
         self._smooth: dict[sp.Expr, sp.Expr] = {}
 
@@ -101,14 +102,16 @@ class Edges(list[Edge]):
         return self._places[value, is_floor]
 
     def add_landmarks(self, rates: Iterable[sp.Expr]) -> None:
-        """Make dates of the peaks and ramps of smooth forcing, so that the solver cannot step over a narrow pulse."""
+        """Make edges of the peaks and ramps of smooth functions, so that the solver cannot step over a narrow pulse."""
+        varying = {TIME, *self.moving}
         for rate in rates:
             exponents = [each.args[0] for each in _sorted(rate.atoms(sp.exp))]
             for inner in (*exponents, *singular_arguments(rate), *high_power_bases(rate)):
-                if inner.has(TIME) and self.moving.isdisjoint(inner.free_symbols):
-                    for mark in (inner.diff(TIME), *[inner] * (inner in exponents)):
-                        if mark.has(TIME):
-                            self.sign(mark, mark)
+                slopes = [inner.diff(symbol) for symbol in _sorted(inner.free_symbols & varying)]
+                for mark in (*slopes, *[inner] * (inner in exponents)):
+                    # A product of powers has no zero but where a compartment is empty, or at the start.
+                    if any(varying & part.free_symbols for part in mark.atoms(sp.Add, sp.sin, sp.cos)):
+                        self.landmarks.add(self.sign(mark, mark)[0])
 
     def behind(self, indices: Iterable[int]) -> set[int]:
         """Return these edges, and all that they depend on."""

@@ -12,7 +12,7 @@ from epiproof.numeric.trajectory.crossings import Crossing, Watch
 from epiproof.numeric.trajectory.dates import SAME, TimedEdge
 from epiproof.numeric.trajectory.edges import Cell
 from epiproof.numeric.trajectory.past import Past
-from epiproof.numeric.trajectory.solver import OutsideDomain
+from epiproof.numeric.trajectory.solver import Accuracy, OutsideDomain
 from epiproof.numeric.trajectory.system import System
 
 ROUNDING = 1e-13
@@ -22,7 +22,8 @@ ROUNDING = 1e-13
 class Position:
     """The time, and the compartments that only events change, are kept in balls, since dates are worked out of them."""
 
-    def __init__(self, system: System, start: Mapping[str, arb], tolerance: float, tick: Callable[[], None]) -> None:
+    def __init__(self, system: System, start: Mapping[str, arb], accuracy: Accuracy, tick: Callable[[], None]) -> None:
+        tolerance, self._negligible = accuracy.relative, 100 * accuracy.absolute
         self.system, self.now, self.time = system, arb(0), 0.0
         self.values = dict(system.constants)
         """The constants, the compartments, the past values and the modes, at the last stop."""
@@ -74,8 +75,11 @@ class Position:
         if not np.isfinite(slopes).all():
             # The solver has looked past an edge, where the branch in use may be undefined.
             slopes = np.array(self.system.slope(*inputs[:3], self._modes_at(inputs), self._constants), dtype=float)
-            if not np.isfinite(slopes).all():
-                raise OutsideDomain(time)
+        if not np.isfinite(slopes).all() and (is_spent := (-self._negligible < state) & (state < 0)).any():
+            # A compartment that has died out is below zero only by the solver's error, which a root cannot take.
+            return self.slope(time, np.where(is_spent, 0.0, state))
+        if not np.isfinite(slopes).all():
+            raise OutsideDomain(time)
         return slopes
 
     def _modes_at(self, inputs: tuple[Any, ...]) -> Floats:

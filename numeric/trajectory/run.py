@@ -25,6 +25,7 @@ from epiproof.symbolic.printing import to_decimal_text
 _MOST_FIRST_ECHOES, _MOST_ECHOES = 5000, 30
 _NO_JUMP = 1e-9
 _SAME_ROW = 1e-15
+_UNDERFLOW = 1e-300
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,7 @@ class Run:
     ) -> None:
         self._system, self._times, self._clock, self._most_steps = system, times, clock, most_steps
         self._reached, self._steps, self._filled = 0.0, 0, 0
-        self._at = at = Position(system, start, accuracy.relative, self._tick)
+        self._at = at = Position(system, start, accuracy, self._tick)
         self._accuracy = Accuracy(accuracy.relative, accuracy.absolute, min(at.delays, default=np.inf))
         at.place(is_after=False, moved=system.moving)
         self._agenda, self._chatter = Agenda(at, self._tick), Chatter(times[-1])
@@ -61,9 +62,10 @@ class Run:
         self._echoes, self._returns = echoes(delays, system.end, _MOST_ECHOES), list[arb]()
         self._expect(echoes(delays, system.end, _MOST_FIRST_ECHOES))
         self._doubts: dict[int, float] = {}
+        self._retaken = arb(0)
         self._grazed: set[int] = set()
         self._errors = np.zeros(len(system.names))
-        self._is_zero, self._has_jumped = at.state == 0, False
+        self._is_zero, self._has_jumped = np.array([at.values[name].is_zero() for name in system.names]), False
 
     def _tick(self) -> None:
         self._clock.reached(self._reached)
@@ -97,9 +99,8 @@ class Run:
         errors = self._agenda.settle(is_after=is_after)
         for name, error in errors.items():
             index = self._system.names.index(name)
-            is_zero = self._at.state[index] == 0
             self._errors[index] = error if error > 100 * ROUNDING * abs(self._at.state[index]) else 0
-            self._is_zero[index] = is_zero and self._at.values[name].is_zero()
+            self._is_zero[index] = self._at.values[name].is_zero()
         self._has_jumped |= bool(errors)
         return bool(errors)
 
@@ -115,6 +116,7 @@ class Run:
         at, date = self._at, self._horizon()
         at.length, crossing = float(date - at.now), None
         elapsed, state = 0.0, at.state.copy()
+        self._notice_underflow()
         for step in steps(at.slope, at.jacobian, state, at.time, at.length, self._accuracy):
             self._count(step)
             if self._system.moving and (crossing := self._crossing(step)):
@@ -122,6 +124,9 @@ class Run:
                     # What is on a level and moves at all is off it from the first moment.
                     self._act(crossing, self._slopes(0.0, state), np.ones_like(at.watch.is_near), is_after=True)
                     return
+                if self._must_retake(step, crossing):
+                    crossing = None
+                    break
                 step = Step(step.start, crossing.time, step.path(crossing.time), step.path)
             self._record(step)
             elapsed, state = step.end, step.state
@@ -137,6 +142,22 @@ class Run:
         self._chatter.stopped(at.time)
         self._act(crossing, slopes, was_near, is_after=False)
         self._record_instant()
+
+    def _must_retake(self, step: Step, crossing: Crossing) -> bool:
+        """A step that passes a peak may not have felt it. The solver then goes again, and has to land on the peak."""
+        at, system = self._at, self._system
+        is_peak = any(system.moving[row] in system.edges.landmarks for row in crossing.levels)
+        if not is_peak or at.now < self._retaken or crossing.time - step.start < _NO_JUMP * (at.time + crossing.time):
+            return False
+        self._retaken = (at.now + crossing.time).mid()
+        heapq.heappush(self._returns, self._retaken)
+        return True
+
+    def _notice_underflow(self) -> None:
+        """A compartment stays at 0 in doubles if its rate is too small for them, and is not 0 for all that."""
+        for index in np.flatnonzero(self._is_zero).tolist():
+            rate = self._system.formulas[self._system.names[index]](self._at.values, self._at.instant)
+            self._is_zero[index] = rate.contains(0) or not abs(rate) < _UNDERFLOW
 
     def _slopes(self, time: float, state: Floats) -> Floats:
         return np.array(self._system.slope(*self._at.inputs(time, state)), dtype=float)
@@ -233,14 +254,9 @@ class Run:
 
     def _last_errors(self) -> list[float]:
         at, system = self._at, self._system
-        errors = self._errors.copy()
-        for index, name in enumerate(system.names):
-            rate = system.formulas[name](at.values, at.instant) if self._is_zero[index] else arb(0)
-            has_underflowed = not rate.contains(0) and abs(rate) < 1e-300
-            if name not in system.held and (has_underflowed or not self._is_zero[index]):
-                errors[index] = max(errors[index], 10 * self._accuracy.absolute[index])
-            elif not self._is_zero[index] and abs(at.state[index]) < 1e-300:
-                errors[index] = max(errors[index], 1e-300)
+        self._notice_underflow()
+        floors = np.where([name in system.held for name in system.names], _UNDERFLOW, 10 * self._accuracy.absolute)
+        errors = np.maximum(self._errors, np.where(self._is_zero, 0, np.maximum(floors, _UNDERFLOW)))
         blurred, of_lets = at.blurred(errors), []
         sides = [blurred]
         for row in (row for row in self._grazed if at.watch.is_near[row] or row in at.watch.unsure(at.sample())):
@@ -251,5 +267,5 @@ class Run:
                 )
         for name, value in zip(system.let_names, self._rows[len(errors) :, -1], strict=True):
             gaps = [abs(system.formulas[name](side, at.instant) - value).upper() for side in sides]
-            of_lets.append(max(0.0 if gap.is_zero() else max(float(gap), 1e-300) for gap in gaps))
+            of_lets.append(max(0.0 if gap.is_zero() else max(float(gap), _UNDERFLOW) for gap in gaps))
         return [*errors.tolist(), *of_lets]

@@ -127,6 +127,8 @@ def test_what_depends_on_a_grazing_event_is_unknown(compartments, when):
         ("min(t, 1, 3 - t)", 3, 2),
         ("exp(-1e6*(t - 500)^2)", 1000, math.sqrt(math.pi) / 1000),
         ("1/(1 + exp(1e3*(500 - t))) - 1/(1 + exp(1e3*(500.01 - t)))", 1000, 0.01),
+        ("exp(-1e4*(x - 500)^2)", 1000, math.sqrt(math.pi) / 100),
+        ("1/(1 + exp(1e3*(500 - x))) - 1/(1 + exp(1e3*(500.5 - x)))", 1000, 0.5),
         ("step(t - 2)*log(t - 1)", 3, 2 * math.log(2) - 1),
         ("step(x - 2)*log(x - 1)", 3, 2 * math.log(2) - 1),
         ("step(1 - x)*sqrt(1 - x)", 3, 2 / 3),
@@ -270,9 +272,14 @@ def test_a_small_value_has_its_digits_and_an_unknown_one_is_not_zero():
     assert len(found.notes) == 6
 
 
-def test_chaos_has_no_digits():
-    lorenz = {"x": ("10*(y - x)", 1), "y": ("x*(28 - z) - y", 1), "z": ("x*y - 8*z/3", 1)}
-    found = run(lorenz, 50)
+def test_a_root_of_a_compartment_that_dies_out():
+    found = run({"x": ("-sqrt(x)", 1), "z": ("x", 0)}, 3)
+    assert_digits(found.final["z"], 2 / 3)
+    assert found.final["x"] in (None, "0")
+
+
+def test_an_unstable_solution_has_no_digits():
+    found = run({"x": ("30*(x - sin(t)) + cos(t)", 0)}, 2)
     assert found.final["x"] is None
     assert np.isfinite(found.values["x"]).all()
 
