@@ -84,10 +84,11 @@ def assumptions(model: Model) -> list[str]:
     for event in model.events:
         jumps = ", ".join(f"${name_in_latex(name)}$ to ${inline(value)}$" for name, value in event.changes.items())
         when = " and ".join(map(comparison, event.conditions))
+        wait = f", after a delay of ${inline(event.delay)}$" * (event.delay != 0)
         items.append(
             escape(f"An event is left out: {event.omitted}.")
             if event.omitted
-            else f"When {when}, an event sets {jumps}."
+            else f"When {when}, an event sets {jumps}{wait}."
         )
     if model.time_dependence and model.age is None:
         items.append(f"Since {escape(model.time_dependence)}, the derivation is for the rates at $t = 0$.")
