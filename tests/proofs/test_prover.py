@@ -180,7 +180,7 @@ def test_a_users_name_wins_with_a_warning():
         ("exp(-a) - x", "x == exp(-a)", {}, "proved", "certificate"),
         ("exp(-a) - x", "x > 1 - a", {}, "undecided", None),
         ("exp(-a) - x", "x > 1/2", {}, "refuted", "witness"),
-        ("exp(-a) - x", "x > 1/2", {"a": 0.5}, "proved", "enclosure"),
+        ("exp(-a) - x", "x > 1/2", {"a": 0.5}, "proved", "certificate"),
         ("(exp(-a) - 1/2)*(1 - x)", "stable(endemic) if a < 0.69", {}, "proved", "enclosure"),
         ("(exp(-a) - 1/2)*(1 - x)", "stable(endemic) if a < 0.7", {}, "refuted", "witness"),
         ("x^(3/2) - x - a*x^2", "unique(endemic)", {}, "refuted", "witness"),
