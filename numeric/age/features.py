@@ -118,7 +118,9 @@ class _Function:
         self.ages = [age for age in _AGES if expression.has(age)]
         self._look_up, calls = look_up, sorted(expression.atoms(AppliedUndef), key=str)
         self._tables = {call: sp.Symbol(f"_table{index}") for index, call in enumerate(calls)}
-        self.plain = expression.xreplace(self._tables)
+        # The two sides of max(u, -u) would be enclosed apart, and then allow it to be negative.
+        sizes = {x: sp.Abs(x.args[0], evaluate=False) for x in expression.atoms(sp.Max) if sp.Add(*x.args) == 0}
+        self.plain = expression.xreplace({x: sizes[x] for x in sizes if len(x.args) == 2}).xreplace(self._tables)
         self._sample = sp.lambdify([*self.ages, *self._tables.values()], self.plain, "numpy")
 
     def _constants(self, box: Box) -> dict[str, Fraction]:

@@ -18,6 +18,8 @@ from epiproof.symbolic.printing import to_text
 _NODES = 8
 _FIRST_END = Fraction(128)
 _TOLERANCE = 1e-9
+_LONGEST = 60
+"""The logarithm of how many times older than the last edge the oldest age is."""
 
 
 def with_integrals_evaluated(expression: sp.Expr) -> sp.Expr:
@@ -75,13 +77,13 @@ def _integrals_in(node: sp.Expr) -> list[sp.Integral]:
 def _quadrature(function: Callable[[float], float], lower: float, upper: float) -> tuple[float, float]:
     from scipy.integrate import quad
 
+    def by_logarithm(x: float) -> float:
+        return float(function(lower * np.exp(x)) * lower * np.exp(x))
+
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-        if upper < np.inf:
+        if lower <= 0 or upper <= 4 * lower:
             value, error = quad(function, lower, upper, epsabs=0, epsrel=1e-12)
             return value, error
         # In the logarithm of the age, what decays does so quickly, and what does not cannot be taken for finite.
-        (value, error), (rest, _) = (
-            quad(lambda x: function(lower * np.exp(x)) * lower * np.exp(x), *ends, epsabs=0, epsrel=1e-12)
-            for ends in ((0, 60), (60, 61))
-        )
-    return value, error + abs(rest)
+        value, error = quad(by_logarithm, 0, min(np.log(upper / lower), _LONGEST), epsabs=0, epsrel=1e-12)
+        return value, error + (abs(by_logarithm(_LONGEST)) if np.log(upper / lower) > _LONGEST else 0)

@@ -17,6 +17,7 @@ from epiproof.symbolic.integrals import height
 from epiproof.symbolic.names import AGE, by_symbol
 from epiproof.symbolic.parser import step
 from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.rational import compact
 from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, ZERO
 
 OTHER_AGE = sp.Symbol("_x")
@@ -124,18 +125,31 @@ class Splitter:
         if not node.has(sp.Integral) or (isinstance(node, sp.Integral) and not self._is_field(node)):
             return node
         groups: dict[tuple[sp.Expr, bool], list[tuple[sp.Expr, sp.Expr]]] = {}
-        others = []
+        others, pieces = [], list[_Piece]()
         for term in sp.Add.make_args(node):
             integrals = [factor for factor in sp.Mul.make_args(term) if self._is_field(factor)]
             if len(integrals) != 1:
                 others.append(self._rewritten(term) if node.is_Add else term.func(*map(self._rewritten, term.args)))
                 continue
             for outer, core, inner in self._pieces(integrals[0]):
-                outer = self._rewritten(outer * (term / integrals[0]))
-                constant, varying = outer.as_independent(AGE, *self._local, *self.fields, as_Add=False)
-                key = varying, inner.xreplace(self._healthy) == 0
-                groups.setdefault(key, []).append((core, constant * inner))
+                pieces.append((self._rewritten(outer * (term / integrals[0])), core, inner))
+        for outer, core, inner in self._netted(pieces):
+            constant, varying = outer.as_independent(AGE, *self._local, *self.fields, as_Add=False)
+            key = varying, inner.xreplace(self._healthy) == 0
+            groups.setdefault(key, []).append((core, constant * inner))
         return sp.Add(*others, *(varying * self._field(terms) for (varying, _), terms in groups.items()))
+
+    def _netted(self, pieces: list[_Piece]) -> list[_Piece]:
+        """Put a factor such as 2 - exp(-a) together again, where it was multiplied out over an integral."""
+        factors: dict[_Piece, list[sp.Expr]] = {}
+        for outer, core, inner in pieces:
+            given, state = outer.as_independent(*self._local, *self.fields, as_Add=False)
+            factors.setdefault((state, core, inner), []).append(given)
+        found = []
+        for (state, core, inner), parts in factors.items():
+            is_mixed = len(parts) > 1 and frozenset().union(*map(self._signs.likely, parts)) >= NONZERO
+            found += [(each * state, core, inner) for each in ([compact(sp.Add(*parts))] if is_mixed else parts)]
+        return found
 
     def _pieces(self, integral: sp.Integral) -> list[_Piece]:
         *nested, (variable, lower, upper) = integral.limits
@@ -169,7 +183,7 @@ class Splitter:
         one = sp.S.One
         if not node.has(OTHER_AGE):
             return [(node, one, one)]
-        holds_field = node.is_Add and any(map(self._is_field, node.atoms(sp.Integral)))
+        holds_field = isinstance(node, sp.Add | sp.exp) and any(map(self._is_field, node.atoms(sp.Integral)))
         if not (node.has(AGE, *self._local) or node.is_Mul or holds_field):
             return [(one, one, node)]
         has_states, (base, power) = node.has(*self._local, *self._calls), node.as_base_exp()

@@ -17,6 +17,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import epiproof as ep
+from epiproof.symbolic.spectral import LargestRoot
 
 COUNT = int(os.environ.get("EPIPROOF_RANDOM_MODELS", "0"))
 R = sp.Rational
@@ -198,7 +199,9 @@ def formula_at(model):
         for ends in pairwise(np.linspace(float(low), float(min(high, 100)), 31)):
             total = solve_ivp(lambda t, _, f=function: [f(t)], ends, total, rtol=1e-9, atol=1e-13).y[:, -1]
         formula = formula.xreplace({each: total[0]})
-    return float(sp.N(formula))
+    return float(
+        formula.replace(LargestRoot, lambda *lower: sp.Float(max(np.roots([1, *map(float, lower[::-1])]).real)))
+    )
 
 
 def verdicts(model, count):
