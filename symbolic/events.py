@@ -78,25 +78,22 @@ def read_event(where: str, options: Mapping[str, Any], scope: Scope) -> Event:
     return Event(parse_conditions(options["when"], scope, f"{where} when"), changes, dilutes=dilutes, **given)
 
 
-def _is_dated(step: sp.Expr) -> bool:
-    """Tell whether a step depends on the time alone, and is defined at t = 0."""
-    start = step.args[0].xreplace({TIME: sp.S.Zero}) if not step.args[0].has(sp.Heaviside) else sp.nan
-    return bool(start.is_number and start.is_real)
-
-
 def at_time_zero(expression: sp.Expr, compartments: Collection[str], signs: Signs) -> sp.Expr:
     """Put in t = 0, outside past values such as I(t - tau), and take the steps whose side is then plain."""
     past = {call: call for call in expression.atoms(*map(sp.Function, compartments))}
-    # A branch that is not taken may be undefined at t = 0, so it is dropped before t is put in.
-    sides = {step: step.xreplace({TIME: sp.S.Zero}) for step in expression.atoms(sp.Heaviside) if _is_dated(step)}
-    frozen = expression.xreplace(past | sides).xreplace(past | {TIME: sp.S.Zero})
-    for step in frozen.atoms(sp.Heaviside):
+    start, taken = past | {TIME: sp.S.Zero}, dict[sp.Expr, sp.Expr]()
+    # A branch that is not taken may be undefined at t = 0, so steps are settled first, from the inside out.
+    for step in sorted(expression.atoms(sp.Heaviside), key=lambda each: each.count(sp.Heaviside)):
+        argument = step.args[0].xreplace(past | taken).xreplace(start)
+        if argument.has(sp.zoo, sp.nan, sp.I) or argument.is_real is False:
+            taken[step] = sp.Dummy()
+            start[taken[step]] = sp.nan
+            continue
         # A guard against dividing by an empty population changes nothing where the quotient is defined.
-        is_guard = {step.args[0], -step.args[0]} & set(divisors_of(expression))
-        side = (signs.given(compartments, ">") if is_guard else signs).of(step.args[0])
-        if side == NEGATIVE or side <= NONNEGATIVE:
-            frozen = frozen.xreplace({step: sp.S(int(side != NEGATIVE))})
-    return frozen
+        is_guard = {argument, -argument} & set(divisors_of(expression))
+        side = (signs.given(compartments, ">") if is_guard else signs).of(argument)
+        taken[step] = sp.S(int(side != NEGATIVE)) if side == NEGATIVE or side <= NONNEGATIVE else step.func(argument, 1)
+    return expression.xreplace(past | taken).xreplace(start)
 
 
 def require_continuous(rates: Mapping[str, sp.Expr]) -> None:

@@ -36,6 +36,15 @@ _SECTIONS = (
     *("equations", "let", "values", "initial", "disease_free", "new_infections"),
     *("age", "boundary", "tables", "events"),
 )
+_SBML_WORDS = {
+    r", column \d+": "",
+    r"the \[let\] names": "the rules",
+    r"\[equations\]": "the equation of",
+    r"\[let\]": "the rule for",
+    r"\[initial\]": "the initial value of",
+    r"\[\[events\]\]": "event",
+}
+"""An SBML file has none of a model file's sections."""
 
 
 @dataclass
@@ -49,7 +58,18 @@ class ModelFile:
 
     def suggested_infected(self) -> list[str]:
         without: dict[str, Any] = {"infected": [], "new_infections": None}
-        return likely_infected(Model(**self.content | without))
+        return likely_infected(self._built(without))
+
+    def _built(self, changes: dict[str, Any]) -> Model:
+        try:
+            return Model(**self.content | changes)
+        except InputError as error:
+            if not self.is_sbml:
+                raise
+            message = str(error).partition("\n")[0]
+            for section, words in _SBML_WORDS.items():
+                message = re.sub(section, words, message)
+            raise InputError(message) from None
 
     def model(self, infected: Sequence[str] | None) -> Model:
         """Complete the content, and build it."""
@@ -60,10 +80,10 @@ class ModelFile:
             self.content["infected"] = list(names) if is_list and self.is_sbml else infected
         if "infected" not in self.content:
             raise InputError(self._lacks_infected())
-        model = Model(**self.content)
+        model = self._built({})
         if self.is_sbml and (counters := idle_counters(model)):
             self.content["counters"] = counters
-            model = Model(**self.content)
+            model = self._built({})
         return model
 
     def _lacks_infected(self) -> str:

@@ -29,6 +29,7 @@ class Network(Structure):
         self._open_rates: list[str] = []
         self._local_values: dict[str, sp.Expr] = {}
         self._local_names: dict[tuple[str, str], str] = {}
+        self._lags: set[str] = set()
         self._switches: set[str] = set()
         self._is_fixed, self._at_start = cache(self._keeps_its_value), cache(self._first_formula)
 
@@ -69,7 +70,12 @@ class Network(Structure):
         return THE_TIME not in found
 
     def _past(self, key: str, time: str) -> str:
-        return self._named(key) if self.name(key) and self._is_fixed(key) else f"{self.name(key)}{time}"
+        if self.name(key) and self._is_fixed(key):
+            return self._named(key)
+        if not self._are_fixed(time.replace(TIME.name, "0", 1)):
+            raise UnsupportedError(f"{key} has a delay that changes; only constant delays are supported")
+        self._lags.add(time)
+        return f"{self.name(key)}{time}"
 
     def _rate_of(self, key: str, translate: Translator) -> str:
         """Return how fast a quantity changes between events."""
@@ -305,6 +311,7 @@ class Network(Structure):
         brackets = {each for formula in (*equations.values(), *let.values()) for each in formula.atoms(sp.Add)}
         shares = (name for name in values if {1 - sp.Symbol(name), sp.Symbol(name) - 1} & brackets)
         signs += [f"{name} <= 1" for name in shares if 0 <= values[name] <= 1]
+        signs += self._delay_signs({*let, *values})
         tables = {"equations": equations, "let": let, "values": values, "initial": initial}
         written = {title: {name: to_decimal_text(x) for name, x in table.items()} for title, table in tables.items()}
         return {
@@ -313,6 +320,16 @@ class Network(Structure):
             **written,
             "events": events,
         }
+
+    def _delay_signs(self, defined: set[str]) -> list[str]:
+        """A delay such as p - q is not negative by its form, so that is assumed where the values bear it out."""
+        signs = []
+        for delay in (TIME - self._parsed(each) for each in sorted(self._lags)):
+            if delay.has(sp.Add) and names_in([delay]) <= defined and not delay.has(sp.Heaviside, sp.floor):
+                values = {each: self._value(each.name) for each in delay.free_symbols}
+                if None not in values.values() and substituted(delay, values).is_nonnegative:
+                    signs.append(f"{to_decimal_text(delay)} >= 0")
+        return signs
 
     def _define(self, waiting: list[str], let: dict[str, sp.Expr], values: dict[str, sp.Expr]) -> None:
         """Define these names, and all that they need in turn."""
@@ -326,6 +343,14 @@ class Network(Structure):
                     waiting += _mentioned([formula])
                 elif (value := self._value(name)) is not None:
                     values[name] = value
+                elif key is not None:
+                    self._note_no_value(key)
+
+    def _note_no_value(self, key: str) -> None:
+        try:
+            self._stated(key)
+        except UnsupportedError as error:
+            self.notes += {f"{key} is left without a value: {error}"} - set(self.notes)
 
     def _define_if_possible(self, key: str, *tables: dict[str, sp.Expr]) -> None:
         """A rule that only reports a quantity must not keep the model from being read."""

@@ -170,6 +170,12 @@ def test_an_event_that_cannot_be_followed_is_not_ignored(load):
         ep.simulate(load(sbml(Event={"time > 1": ("beta", "arctan(S)")})), 3)
 
 
+@pytest.mark.filterwarnings("ignore::epiproof.ModelWarning")
+@pytest.mark.parametrize("rate", ["piecewise(0.005/time, time > p, beta)*S*I", "delay(beta*S*I, p - gamma)"])
+def test_r0_with_a_case_that_is_undefined_at_the_start_or_a_delay_that_is_a_difference(rate, load):
+    assert r0(load(sbml(SIR | {"S -> I": rate}, parameters=VALUES | {"p": 1}))) == 2
+
+
 def test_a_delay_is_a_delay(load):
     model = load(sbml(SIR | {"S -> I": "beta*S*delay(I, 2)"}))
     assert (model.has_delays, r0(model)) == (True, 2)
@@ -412,13 +418,14 @@ def test_a_flaw_in_a_drawing_or_a_remark_is_none_in_the_model(level, old, new, e
         (clocked(AssignmentRule={"y": "1"}), "y has two rules"),
         (clocked(AssignmentRule={"p": "x"}, Event={"x > 1": ("p", "1")}), "p has an assignment rule"),
         (clocked().replace("<listOfRules>", "<notes>\n\n</notes><listOfRules><odd/>"), "not valid SBML, line 18"),
+        (clocked("1/(p - q)", AssignmentRule={"p": "q"}), "the equation of y: division by zero, once the rules"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_refusals_are_in_the_terms_of_the_file(text, cause, ending):
     with pytest.raises(ep.EpiproofError, match=cause) as caught:
         ending(text)
-    assert not any(word in str(caught.value) for word in ("step(", "column", "translated"))
+    assert not any(word in str(caught.value) for word in ("step(", "column", "translated", "["))
 
 
 def test_a_switch_is_named_by_what_it_depends_on(tmp_path):
