@@ -226,7 +226,8 @@ class Run:
         at = self._at
         self._is_zero &= step.state == 0
         if at.delays:
-            at.past.extend(at.time, step.end, step.path)
+            # Only a watched edge minds a gap of the tolerance between steps, and closing it is slow.
+            at.past.extend(at.time, step.end, step.path if self._system.watches_the_past else step.path.interpolant)
         last = (at.time + step.end) * (1 - _SAME_ROW)
         if self._times[min(self._filled, len(self._times) - 1)] >= last:
             return

@@ -19,34 +19,34 @@ class OutsideDomain(ArithmeticError):
 
 
 @dataclass(frozen=True)
-class Step:
-    start: float
-    end: float
-    state: Floats
-    """At the end."""
-    path: Callable[[Any], Floats]
-
-
-@dataclass(frozen=True)
 class Accuracy:
     relative: float
     absolute: Floats
     longest_step: float = np.inf
 
 
-class _Path:
+class Path:
     """A solver's interpolant, which may miss the start of its step by the tolerance, tilted to pass through it."""
 
     def __init__(self, interpolant: Any, first: Floats) -> None:
-        self._interpolant, self._first = interpolant, first
+        self.interpolant, self._first = interpolant, first
 
     @cached_property
     def _tilt(self) -> Floats:
-        path = self._interpolant
+        path = self.interpolant
         return np.asarray((self._first - path(path.t_old)) / (path.t - path.t_old))
 
     def __call__(self, times: Any) -> Floats:
-        return np.asarray(self._interpolant(times) + np.multiply.outer(self._tilt, self._interpolant.t - times))
+        return np.asarray(self.interpolant(times) + np.multiply.outer(self._tilt, self.interpolant.t - times))
+
+
+@dataclass(frozen=True)
+class Step:
+    start: float
+    end: float
+    state: Floats
+    """At the end."""
+    path: Path
 
 
 def steps(
@@ -67,7 +67,7 @@ def steps(
                         raise _failure(origin + time)
                     break
                 if solver.t > time:
-                    step = Step(time, solver.t, solver.y.copy(), _Path(solver.dense_output(), state))
+                    step = Step(time, solver.t, solver.y.copy(), Path(solver.dense_output(), state))
                     yield step
                     time, state = step.end, step.state
             goal = length
