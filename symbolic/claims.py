@@ -1,6 +1,7 @@
 """The syntax of claims and conditions. It sits in this layer because grids and provers both read it."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
@@ -85,7 +86,21 @@ def parse_claim(text: str, scope: Scope, where: str = "claim") -> Claim:
             parser.fail("a claim states one comparison; make two claims of this one")
     conditions = _conjunction(parser) if parser.accept("if") else ()
     _finish(parser)
-    return Claim(parser.spelled(), statement, conditions)
+    claim = Claim(parser.spelled(), statement, conditions)
+    # A point at which the claim is undefined is outside it, even if the cause cancels, as in (p - 1)^3/(p - 1).
+    kept = _domain(side for each in claim.comparisons for side in (each.left, each.right))
+    return replace(claim, conditions=(*conditions, *sorted(_domain(parser.pieces) - kept, key=str)))
+
+
+def _domain(expressions: Iterable[sp.Expr]) -> set[Comparison]:
+    needs = set[tuple[sp.Expr, str]]()
+    for node in (node for each in expressions for node in each.atoms(sp.Pow, sp.log)):
+        if not node.is_Pow:
+            needs.add((node.args[0], ">"))
+        elif node.exp.is_number:
+            needs |= {(node.base, "!=")} if node.exp.is_negative else set()
+            needs |= set() if node.exp.is_Integer else {(node.base, ">=")}
+    return {Comparison(value, relation, sp.S.Zero) for value, relation in needs if not value.is_number}
 
 
 def parse_conditions(text: str, scope: Scope, where: str) -> tuple[Comparison, ...]:

@@ -66,6 +66,8 @@ class Parser:
         self.tokens = [Token(str(found.lastgroup), found[0], found.start()) for found in _TOKEN.finditer(self.text)]
         self.tokens.append(Token("end", "", len(self.text.rstrip())))
         self.position = self.depth = 0
+        self.pieces: list[sp.Expr] = []
+        """Each reciprocal, power and call as it was read. SymPy may cancel one later, and with it its domain."""
 
     def peek(self, ahead: int = 0) -> Token:
         return self.tokens[min(self.position + ahead, len(self.tokens) - 1)]
@@ -128,7 +130,10 @@ class Parser:
             following = self._signed()
             if operator.text == "/" and 0 in following:
                 self.fail("division by zero", operator)
-            factors += following if operator.text == "*" else [1 / factor for factor in following]
+            if operator.text == "/":
+                following = [1 / factor for factor in following]
+                self.pieces += following
+            factors += following
         # One call keeps -(mu + gamma)*I as written; multiplying in pairs would distribute the sign.
         return self._built(sp.Mul, factors, self.peek())
 
@@ -154,6 +159,7 @@ class Parser:
             self.fail("division by zero, or the logarithm of zero", token)
         if value.has(sp.I) or (value.is_number and value.is_real is False):
             self.fail("this is not a real number", token)
+        self.pieces.append(value)
         return value
 
     def _atom(self) -> sp.Expr:

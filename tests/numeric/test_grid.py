@@ -253,3 +253,10 @@ def test_a_second_disease_free_state_has_formulas_too():
     found = ep.grid(model, "stable(disease_free)", vary={"p": "1/100:2:500"}, jobs=1)
     assert found.settled_by["doubles"] == 500
     assert list(found.cells.status[0] == 1) == list(found.cells.coordinates[0] > 2 / 3)
+
+
+def test_a_divisor_or_a_root_that_cancels_still_narrows_the_claim():
+    model = ep.Model({"I": "p*I*(1 - I) - I"}, infected=["I"])
+    claims = ["(p - 1)^3/(p - 1) > 0", "sqrt(p - 1)^2 >= 0", "exp(log(p - 1)) > 0", "exp(p)*(p - 1)^3/(p - 1) > 0"]
+    assert [statuses(model, [claim], {"p": "1/2:3/2:3"})[0] for claim in claims] == ["H-H", "-HH", "--H", "H-H"]
+    assert all(each.verdict is not ep.Verdict.REFUTED for each in ep.prove(model, *claims, timeout=None))
