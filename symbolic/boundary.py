@@ -243,9 +243,11 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
 
 
 def _is_scale_free(system: System) -> bool:
-    """Tell whether doubling every compartment doubles every rate, so that the population grows or decays for ever."""
+    """Tell whether, without disease, twice the people make twice the rates, so that they grow or decay for ever."""
     doubled = {sp.Symbol(name): 2 * sp.Symbol(name) for name in system.compartments}
-    return all(is_zero(rate.xreplace(doubled) - 2 * rate) for rate in system.model.equations.values())
+    healthy = by_symbol(dict.fromkeys(system.model.infected, sp.S.Zero))
+    rates = [rate.xreplace(healthy) for rate in system.model.equations.values()]
+    return all(not rate.has(sp.nan, sp.zoo) and is_zero(rate.xreplace(doubled) - 2 * rate) for rate in rates)
 
 
 def _with_named_roots(state: Equilibrium, taken: Collection[str]) -> tuple[Equilibrium, str]:

@@ -49,6 +49,13 @@ def delays_of(model: Model) -> tuple[sp.Expr, ...]:
     return tuple(dict.fromkeys(map(delay_of, calls)))
 
 
+def doubtful_delays(model: Model) -> list[sp.Expr]:
+    """Return the constant delays that the assumptions leave free to be negative or positive."""
+    delays = map(delay_of, lagged_values(model.equations.values(), model.compartments))
+    constant = (each for each in delays if names_in([each]) <= set(model.parameters))
+    return [each for each in dict.fromkeys(constant) if {-1, 1} <= Signs(model.region).of(each)]
+
+
 def at_rest(expression: sp.Expr, compartments: Sequence[str]) -> sp.Expr:
     """Replace each past value by the present one."""
     return expression.xreplace(

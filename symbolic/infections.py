@@ -179,10 +179,11 @@ class _Sorter:
         """Join beta*I*(N - I) again once it is multiplied out: a gain, and a loss that shares its rate."""
         for shape in sorted(net_rates([*new, *(x for x in others if x.shape.is_Symbol)]), key=sp.count_ops):
             pool = self._opened([x for x in (*new, *others) if x.shape == shape], everywhere=True)
+            rates = [flow.rate for flow in pool if flow.rate in monomials(sp.Add(*(each.rate for each in pool)))]
             partners, losses = set[sp.Expr](), list[sp.Expr]()
             for larger, rate in net_rates(others).items():
                 if (larger / shape).is_Symbol and not self._is_transfer(name, shape, larger) and self._side(rate) != 1:
-                    found = {each: self._partner(each, [x.rate for x in pool]) for each in monomials(rate)}
+                    found = {each: self._partner(each, rates) for each in monomials(rate)}
                     linked = {each for each in found.values() if each is not None}
                     is_whole = all(partner is not None or self._side(x) == 1 for x, partner in found.items())
                     if is_whole and self._side(sp.Add(*linked)) != -1:

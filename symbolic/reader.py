@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from epiproof.symbolic.catalogue import example_names, example_text
+from epiproof.symbolic.delays import doubtful_delays
 from epiproof.symbolic.errors import (
     InputError,
     ModelWarning,
@@ -23,6 +24,7 @@ from epiproof.symbolic.errors import (
 )
 from epiproof.symbolic.limits import MAX_DIGITS, MAX_NESTING, PastLimit
 from epiproof.symbolic.model import Model
+from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.routes import likely_infected
 from epiproof.symbolic.sbml.document import is_xml, read_document
 from epiproof.symbolic.system import idle_counters
@@ -81,6 +83,10 @@ class ModelFile:
         if "infected" not in self.content:
             raise InputError(self._lacks_infected())
         model = self._built({})
+        if self.is_sbml and (delays := doubtful_delays(model)):
+            # SBML cannot state an assumption, but it allows no negative delay.
+            self.content["assume"] = [*self.content.get("assume", ()), *(f"{to_text(each)} >= 0" for each in delays)]
+            model = self._built({})
         if self.is_sbml and (counters := idle_counters(model)):
             self.content["counters"] = counters
             model = self._built({})
