@@ -74,7 +74,10 @@ def disease_free(setting: Setting) -> Solution:
 def _at_rest(layout: Layout) -> Solution:
     problem = layout.setting.system.without_disease
     state = along_age(guess(problem, layout))
-    for _ in range(30 * bool(problem.fields)):
+    if not any(each.has(*problem.fields) for each in (*problem.rates.values(), *problem.births.values())):
+        # The births alone decide it, so it is the only one, however small, and whatever the signs of its integrals.
+        return solved(replace(state, fields=state.integrals()))
+    for _ in range(30):
         state = along_age(replace(state, fields=np.sqrt(np.abs(state.fields * state.integrals()))))
     try:
         state = solved(state)

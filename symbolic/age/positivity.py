@@ -7,7 +7,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from epiproof.symbolic.age.bounds import Bounds
-from epiproof.symbolic.age.fields import OTHER_AGE
+from epiproof.symbolic.age.fields import OTHER_AGE, Field
 from epiproof.symbolic.age.problems import THETA, AgeSystem, Table
 from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.errors import UnsupportedError
@@ -69,16 +69,25 @@ def _gains(system: AgeSystem) -> Iterator[Gain]:
                     yield Gain(source, target, ((slopes[source], one, one),), kind)
 
 
+def _sizes(system: AgeSystem) -> list[sp.Symbol]:
+    """Return the disease-free compartments, and those integrals of them that are not negative if they are not."""
+    rest = system.without_disease
+
+    def is_size(field: Field) -> bool:
+        return all(system.signs.of(part, nonnegative=rest.rates) <= NONNEGATIVE for term in field for part in term)
+
+    return [*rest.rates, *(name for name, field in rest.fields.items() if is_size(field))]
+
+
 @lru_cache(maxsize=16)
 def doubtful_gains(system: AgeSystem) -> list[Gain]:
     """Return the gains that may be negative, even though no disease-free profile is."""
-    rest = system.without_disease
-    sizes = [*rest.rates, *rest.fields]
-    older = {each: sp.Symbol(f"_at_x_{each}") for each in sizes}
+    sizes = _sizes(system)
+    older = {each: sp.Symbol(f"_at_x_{each}") for each in system.without_disease.rates}
 
     def is_plain(gain: Gain) -> bool:
         apart = gain._replace(pieces=tuple((outer, core, inner.xreplace(older)) for outer, core, inner in gain.pieces))
-        return system.signs.of(apart.whole(), nonnegative=[*older, *older.values()]) <= NONNEGATIVE
+        return system.signs.of(apart.whole(), nonnegative=[*sizes, *older.values()]) <= NONNEGATIVE
 
     return [gain for gain in _gains(system) if not is_plain(gain)]
 
@@ -86,8 +95,7 @@ def doubtful_gains(system: AgeSystem) -> list[Gain]:
 @lru_cache(maxsize=16)
 def doubtful_profiles(system: AgeSystem) -> list[sp.Symbol]:
     """Return the disease-free compartments that may lose members whom they do not have."""
-    rest = system.without_disease
-    sizes = [*rest.rates, *rest.fields]
+    rest, sizes = system.without_disease, _sizes(system)
     return [
         name
         for name, rate in rest.rates.items()
@@ -102,7 +110,10 @@ def has_no_return(bounds: Bounds) -> bool:
     """Tell whether R0 is exactly 0, since no chain of infections comes back to where it began."""
     system, is_finite = bounds.system, bounds.last_age != sp.oo
     problem, names = system.invasion, list(system.invasion.rates)
-    gains = [gain for gain in _gains(system) if bounds.sign(gain.whole()) != ZERO]
+    rest, empty = system.without_disease, dict.fromkeys(system.without_disease.rates, sp.S.Zero)
+    inflows = [*rest.births.values(), *(rate.xreplace(empty) for rate in rest.rates.values())]
+    known = empty if all(bounds.sign(each) == ZERO for each in inflows) else {}
+    gains = [gain for gain in _gains(system) if bounds.sign(gain.whole(known)) != ZERO]
     links = [[int(any(x[:2] == (source, target) for x in gains)) for source in names] for target in names]
     blocks = [{names[index] for index in block} for block in irreducible_blocks(links)]
     # Transfers alone make no generation. Nor does infection within a cohort, if the cohort's life ends.

@@ -251,11 +251,12 @@ class AgeSystem:
     def _by_meeting(self, name: sp.Symbol) -> sp.Expr:
         healthy, gains = [each for each in self.rates if each not in self.infected], []
         for source, slope in slopes(self._without_forces(self.rates[name]), self.infected).items():
-            terms = multiplied_out(self._at(slope, self._healthy), healthy)
-            for shape, size in by_shape(terms, healthy).items():
-                is_meeting = any(factor in healthy for factor in sp.Mul.make_args(shape))
-                if is_meeting and not self.signs.of(size * shape, nonnegative=[*healthy, *self.fields]) <= NONPOSITIVE:
-                    gains.append(size * shape * source)
+            # The shape is read before the infected are taken away, when S/(S + I) would lose its S.
+            for shape, size in by_shape(multiplied_out(slope, self.rates), self.rates).items():
+                if any(factor in healthy for factor in sp.Mul.make_args(shape)):
+                    rate = self._at(size * shape, self._healthy)
+                    is_loss = self.signs.of(rate, nonnegative=[*healthy, *self.fields]) <= NONPOSITIVE
+                    gains += [] if is_loss else [rate * source]
         return sp.Add(*gains)
 
     def _invading(self, rates: Table, births: Table) -> Problem:

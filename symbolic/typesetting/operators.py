@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import sympy as sp
 
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.latex import aligned, latex, matrix_display, name_in_latex
+from epiproof.symbolic.latex import aligned, matrix_display, name_in_latex
 from epiproof.symbolic.names import AGE
 from epiproof.symbolic.typesetting.passages import named
 
@@ -35,9 +35,7 @@ def next_generation(derivation: Derivation) -> str:
 
 
 def reproduction_number(derivation: Derivation) -> str:
-    text = f"The spectral radius of the next-generation operator is\n{named({'R0': derivation.R0})}"
-    needs = " and ".join(rf"${latex(each.left)} \ge 0$" for each in derivation.formulas.unchecked)
-    return f"{text}\nThat is a threshold only if {needs} at all ages." if needs else text
+    return f"The spectral radius of the next-generation operator is\n{named({'R0': derivation.R0})}"
 
 
 def growth_operator(derivation: Derivation) -> str:

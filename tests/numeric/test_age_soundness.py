@@ -63,6 +63,12 @@ def test_limits_and_terms_count_by_their_meaning(force, values, expected):
     assert float(threshold_of(sir(force), **values).R0) == pytest.approx(expected, rel=1e-8)
 
 
+def test_meeting_at_one_age_is_new_infection_under_standard_incidence_too():
+    """With S = 1 the two have the same linearisation."""
+    first, second = (threshold_of(sir(f"{each} + {ALL}/10")).R0 for each in ("I/2", "I/(2*(S + I))"))
+    assert first == second is not None
+
+
 def test_only_the_whole_kernel_need_be_positive():
     spellings = "integral((1 - exp(-a - x))*I(x), x)", f"{ALL} - exp(-a)*integral(exp(-x)*I(x), x)"
     assert [threshold_of(sir(each)).R0 for each in spellings] == ["8.94570427"] * 2
@@ -77,6 +83,7 @@ def test_only_the_whole_kernel_need_be_positive():
         ("integral((1 - 2*step(a - x))*I(x), x)", {}),
         (ALL, {"births": (1, f"-{ALL}/10")}),
         (ALL, {"births": (-1, 0)}),
+        (f"{ALL}*integral((2 - x)*S(x), x)", {}),
     ],
 )
 def test_an_operator_that_is_not_positive_has_no_r0(force, options):
@@ -173,6 +180,7 @@ def test_a_feature_at_a_great_age_is_found():
 def test_r0_is_printed_as_zero_only_where_it_is():
     assert threshold_of(sir("integral(I(x), x, 0, a)")).R0 == "0"
     assert threshold_of(sir(f"b*{ALL}", assume=["b >= 0"]), b=0).R0 == "0"
+    assert threshold_of(sir(ALL, births=("b", 0), assume=["b >= 0"]), b=0).R0 == "0"
     assert threshold_of(sir(f"exp(-2000)*{ALL}")).R0 is None
     assert threshold_of(sir("integral(I(x), x, 0, a + 1/10)")).R0 is None
 
