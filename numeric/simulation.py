@@ -3,10 +3,11 @@
 import csv
 import io
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from epiproof.numeric.settings import (
     Values,
     check_admissible,
     constant_point,
+    derivation_at,
     parameter_point,
     read_values,
     require_values,
@@ -129,7 +131,7 @@ def _system(
     model: Model, derivation: Derivation, end: arb, values: Values | None, solve_for: str | None, initial: Values | None
 ) -> tuple[System, dict[str, arb], list[str]]:
     source = derivation.ode if derivation.reduction else model
-    start, notes = _initial_state(derivation, source, initial)
+    start, notes = _initial_state(derivation, source, initial, partial(derivation_at, derivation, values, solve_for))
     used = [*source.equations.values(), *start.values(), *(x for event in model.events for x in event.expressions)]
     point = _point(derivation, values, solve_for, used)
     numbers = by_symbol({name: _precise(value) for name, value in point.values.items()})
@@ -221,7 +223,7 @@ def _given_initial(initial: Values | None, allowed: Iterable[str], scope: Scope)
 
 
 def _initial_state(
-    derivation: Derivation, source: Model, initial: Values | None
+    derivation: Derivation, source: Model, initial: Values | None, at_values: Callable[[], Derivation]
 ) -> tuple[dict[str, sp.Expr], list[str]]:
     ode, reduction = derivation.ode, derivation.reduction
     profiles = reduction.pde.initial if reduction else {}
@@ -235,6 +237,8 @@ def _initial_state(
     missing = [name for name in ode.compartments if name not in start]
     if not missing:
         return start, []
+    with suppress(EpiproofError):  # Values that are wrong are refused later, with their own message.
+        derivation = at_values()
     try:
         rest = dict(derivation.disease_free)
     except EpiproofError:

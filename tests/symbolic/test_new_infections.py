@@ -228,3 +228,7 @@ def test_a_rate_of_zero_leaves_the_state_to_the_initial_values(initial, r0):
     equations = {"S": "-3*S*I - v*S", "I": "3*S*I - I"} | ({"V": "v*S"} if initial else {})
     check = ep.evaluate(ep.Model(equations, infected=["I"], assume=["v >= 0"], initial=initial), {"v": 0}, only=["R0"])
     assert (check.R0, any("or give [initial]" in note for note in check.notes)) == (r0, r0 is None)
+
+
+def test_a_simulation_starts_at_the_state_that_holds():
+    assert ep.simulate(ep.load_model(FAULTS / "washout.toml"), 1).values["U"][0] == 0
