@@ -237,7 +237,7 @@ class _Sorter:
         if names & vital:
             return not names <= vital
         # Without such a name, the loss that it is a share of is all there is to go by.
-        wholes = (each for each in losses if each.is_number or not self._susceptible)
+        wholes = (x for x in losses if (x.is_number and _side(gain + x, self.general) == -1) or not self._susceptible)
         return bool(names) and any(is_rational(gain / x) and not sp.denom(gain / x).free_symbols for x in wholes)
 
     @cached_property

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from functools import cache, lru_cache, reduce
+from itertools import combinations, product
 
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
@@ -12,6 +13,7 @@ from epiproof.symbolic.names import names_in
 Polynomial = fmpq_mpoly
 _FACTOR_UP_TO_TERMS = 20_000
 _MOST_POWER = 12
+_MOST_UNITS = 5
 
 
 @lru_cache(maxsize=64)
@@ -254,16 +256,30 @@ def _exponentials_as_products(parts: set[sp.Expr]) -> dict[sp.Expr, dict[sp.Expr
     for each in terms.values():
         for term, number in each.items():
             numbers[term].append(number)
-    # The sign is that of a decay where there is one, since that is how such a factor is usually written.
-    units = {term: reduce(sp.gcd, map(abs, each)) * (-1 if min(each) < 0 else 1) for term, each in numbers.items()}
-    shared = {x for x, each in numbers.items() if len(each) > 1 and max(map(abs, each)) <= _MOST_POWER * abs(units[x])}
+    units = {term: _in_units(each) for term, each in numbers.items()}
     found = {}
     for part, each in terms.items():
-        if not shared.isdisjoint(each):
-            unit = {term: units[term] if term in shared else number for term, number in each.items()}
-            powers = {sp.exp(unit[term] * term): int(number / unit[term]) for term, number in each.items()}
+        if any(len(numbers[term]) > 1 for term in each):
+            powers = {
+                sp.exp(unit * term): k for term, number in each.items() for unit, k in units[term][number].items()
+            }
             if powers != {part: 1} and all(isinstance(base, sp.exp) or base == sp.E for base in powers):
                 found[part] = powers
+    return found
+
+
+def _in_units(numbers: list[sp.Rational]) -> dict[sp.Rational, dict[sp.Rational, int]]:
+    """Write each number as a small whole combination of units: of one if that will do, else of some of themselves."""
+    # The sign is that of a decay where there is one, since that is how such a factor is usually written.
+    unit = reduce(sp.gcd, map(abs, numbers)) * (-1 if min(numbers) < 0 else 1)
+    if max(map(abs, numbers)) <= _MOST_POWER * abs(unit):
+        return {number: {unit: int(number / unit)} for number in numbers}
+    found, units = dict[sp.Rational, dict[sp.Rational, int]](), list[sp.Rational]()
+    for number in sorted(set(numbers), key=lambda each: (abs(each), each)):
+        choices = (each for size in (1, 2, 3) for each in combinations(units[:_MOST_UNITS], size))
+        sums = (dict(zip(x, ks, strict=True)) for x in choices for ks in product((1, -1, 2, -2), repeat=len(x)))
+        found[number] = next((x for x in sums if sum(u * k for u, k in x.items()) == number), {number: 1})
+        units += [number] * (number in found[number])
     return found
 
 

@@ -50,7 +50,7 @@ def special_model(general: General, values: Mapping[str, sp.Expr]) -> Model | No
 
 def _fails(general: General, numbers: Values, values: Values) -> bool:
     model, system = general.model, general.system
-    if len(conserved_sums(model.pinned(numbers))) != len(system.conserved) or _contradicts_initial(system, values):
+    if len(conserved_sums(model.pinned(numbers))) > len(system.conserved) or _contradicts_initial(system, values):
         return True
     try:
         return bool(model.infected) and (_state_fails(general, values) or _split_fails(general, values))

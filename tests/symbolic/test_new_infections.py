@@ -232,3 +232,13 @@ def test_a_rate_of_zero_leaves_the_state_to_the_initial_values(initial, r0):
 
 def test_a_simulation_starts_at_the_state_that_holds():
     assert ep.simulate(ep.load_model(FAULTS / "washout.toml"), 1).values["U"][0] == 0
+
+
+def test_numbers_in_exponentials_keep_a_total():
+    leaving = "exp(-0.0806)*exp(0.0953)*I(t - 1)"
+    equations = {
+        "S": f"{leaving} - 3*S*I",
+        "I": "3*S*I - exp(0.0953)*I",
+        "R": "exp(0.0953)*(I - exp(-0.0806)*I(t - 1))",
+    }
+    assert len(ep.derive(ep.Model(equations, infected=["I"])).system.conserved) == 1
