@@ -223,13 +223,14 @@ def disease_free_state(system: System) -> tuple[Equilibrium, str | None]:
         elif pooled := _from_initial_totals(system, immune | fixed):
             candidates = pooled
             remark = "of a continuum of disease-free states, the fully susceptible one with the initial totals is used"
-    if len(candidates) > 1:
-        stable = [each for each in candidates if not _repels(system, each, candidates)]
-        if len(stable) == 1:
-            candidates, remark = (
-                stable,
-                "of several disease-free states, the one that is stable without disease is used",
-            )
+    # The model's own values settle what its assumptions leave open, as they must for SBML, which has none.
+    for signs, where in ((system.signs, ""), (system.signs.at(model.values), " at the model's values")):
+        if len(candidates) == 1:
+            break
+        possible = [each for each in candidates if all(signs.of(size) != NEGATIVE for size in each.state.values())]
+        if len(stable := [each for each in possible if not _repels(system, each, possible, signs)]) == 1:
+            candidates = stable
+            remark = f"of several disease-free states, the one that is stable without disease{where} is used"
     if len(candidates) == 1 and candidates[0].unsolved and len(candidates[0].unsolved) == len(candidates[0].equations):
         return _with_named_roots(candidates[0], model.names)
     if len(candidates) > 1 or candidates[0].unsolved:
@@ -319,7 +320,7 @@ def _downstream(system: System) -> list[str]:
     return sorted(reached if drawn_on - reached else reached - drawn_on)
 
 
-def _repels(system: System, candidate: Equilibrium, candidates: list[Equilibrium]) -> bool:
+def _repels(system: System, candidate: Equilibrium, candidates: list[Equilibrium], known: Signs) -> bool:
     """Tell whether the candidate is unstable without disease, wherever a fuller candidate is positive."""
     point = by_symbol(candidate.implicit) | {shift(index): sp.S.One for index in range(len(system.delays))}
     entries = healthy_block(system, point, system.signs)
@@ -328,7 +329,7 @@ def _repels(system: System, candidate: Equilibrium, candidates: list[Equilibrium
     support = {name for name, value in candidate.implicit.items() if value != 0}
     sizes = [v for other in candidates for name, v in other.implicit.items() if name not in support and v != 0]
     ring = Ring([*(entry for row in entries for entry in row), *sizes], candidate.implicit)
-    signs = system.signs.given(system.compartments, ">").in_ring(ring)
+    signs = known.given(system.compartments, ">").in_ring(ring)
     jacobian = [[ring.ratio(entry) for entry in row] for row in entries]
     for block in irreducible_blocks(jacobian):
         coefficients = characteristic_coefficients(submatrix(jacobian, block), ring.constant(1))
