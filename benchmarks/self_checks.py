@@ -8,6 +8,7 @@ from timing import command, row
 
 COMMANDS = [
     ["prove", "kuniya"],
+    ["prove", "kuniya_n2", "stable(endemic)"],
     ["prove", "seirs"],
     ["prove", "sis_vaccination"],
     ["prove", "vector_host_latent"],

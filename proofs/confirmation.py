@@ -15,6 +15,7 @@ from epiproof.numeric.reals import Real, Undefined, from_fmpq, rational
 from epiproof.numeric.settings import truth, violated
 from epiproof.numeric.spot import Spot
 from epiproof.proofs.findings import Verdict
+from epiproof.proofs.moment_witnesses import confirm_on_the_pde
 from epiproof.proofs.witnesses import states_in
 from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
@@ -58,7 +59,10 @@ def contradiction(verdict: Verdict, seen: Sighting, point: Point) -> Disagreemen
 def look(derivation: Derivation, claim: Claim, point: Point, states: Sequence[State] = ()) -> Sighting:
     """Judge a claim at one point. The states are checked to be equilibria; with none, a quick search is made."""
     try:
-        return _look(Spot(derivation, point), claim, list(states))
+        seen = _look(Spot(derivation, point), claim, list(states))
+        for state in seen.states:
+            confirm_on_the_pde(derivation, point, state)
+        return seen
     except Undefined:
         return Sighting(applies=False)
     except Disagreement:

@@ -1,13 +1,52 @@
-"""What a counterexample to the moment equations shows of the PDE that they come from."""
+"""What a point of the moment equations shows of the PDE that they come from."""
 
 from dataclasses import replace
 from fractions import Fraction
 
 import sympy as sp
 
+from epiproof.numeric.evaluation import Point
+from epiproof.numeric.reals import Real
 from epiproof.proofs.findings import Finding
 from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.errors import Disagreement, UnsupportedError
+from epiproof.symbolic.names import by_symbol
+from epiproof.symbolic.rational import to_rational
 from epiproof.symbolic.signs import Signs
+
+_DIGITS = 60
+_TOLERANCE = sp.Rational(1, 10**20)
+
+
+def confirm_on_the_pde(derivation: Derivation, point: Point, state: dict[str, Real]) -> None:
+    """Map an equilibrium back to age profiles, by solving the PDE at rest, and require that these have its moments.
+
+    Raises Disagreement if not. Profiles without a closed form are let pass.
+    """
+    reduction = derivation.reduction
+    if reduction is None or not state:
+        return
+    from epiproof.symbolic.age.cohorts import along_age, integrate
+
+    numbers = by_symbol({name: _fraction(value) for name, value in (point.values | state).items()})
+    lets, own = by_symbol(reduction.ode.let), by_symbol({name: sp.Symbol(name) for name in reduction.pde.compartments})
+    flows, births = (
+        {sp.Symbol(name): each.xreplace(lets).xreplace(numbers | own) for name, each in table.items()}
+        for table in (reduction.flows, reduction.inflows)
+    )
+    try:
+        profiles = along_age(flows, births)
+    except UnsupportedError:
+        return
+    for moment in reduction.moments:
+        size = numbers[sp.Symbol(moment.name)]
+        value = integrate(moment.weight.xreplace(numbers) * profiles[sp.Symbol(moment.compartment)], sp.oo)
+        if value.is_number and not value.has(sp.Integral) and abs(value - size) > _TOLERANCE * abs(size):
+            raise Disagreement.about(f"the age profiles of an equilibrium do not have its moment {moment.name}")
+
+
+def _fraction(value: Real) -> sp.Rational:
+    return sp.Rational(value.decimal(_DIGITS) or 0) if value.rational is None else to_rational(value.rational)
 
 
 def about_the_pde(derivation: Derivation, finding: Finding) -> Finding:

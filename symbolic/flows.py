@@ -131,9 +131,11 @@ class _Splitter:
     def _remainder(self, bracket: sp.Expr) -> int:
         """Return 1 for a size less some compartments, -1 for the negative of that, and 0 for any other bracket."""
         sizes = [each for each in bracket.args if not self._varies(each)]
-        if not self.remainders or len(sizes) != 1 or self.signs.of(sizes[0]) not in (POSITIVE, NEGATIVE):
+        # Several constants are one size beside bare compartments, and else rates, as in beta - gamma - beta*I.
+        is_size = len(sizes) == 1 or names_in(x for x in bracket.args if x not in sizes) <= self.states
+        if not (self.remainders and is_size) or (signs := self.signs.of(sp.Add(*sizes))) not in (POSITIVE, NEGATIVE):
             return 0
-        side = min(self.signs.of(sizes[0]))
+        side = min(signs)
         return side if all(direction(each, self.signs) == -side for each in bracket.args if each not in sizes) else 0
 
     def _divisors(self, expression: sp.Expr) -> frozenset[sp.Expr]:

@@ -183,8 +183,9 @@ class _Sorter:
             partners, losses = set[sp.Expr](), list[sp.Expr]()
             for larger, rate in net_rates(others).items():
                 if (larger / shape).is_Symbol and not self._is_transfer(name, shape, larger) and self._side(rate) != 1:
-                    found = {each: self._partner(each, rates) for each in monomials(rate)}
+                    found = {each: self._partner(each, rates, shape == sp.Symbol(name)) for each in monomials(rate)}
                     linked = {each for each in found.values() if each is not None}
+                    linked |= {x for x in rates for each in found if found[each] is not None and _is_multiple(x, each)}
                     is_whole = all(partner is not None or self._side(x) == 1 for x, partner in found.items())
                     if is_whole and self._side(sp.Add(*linked)) != -1:
                         partners, losses = partners | linked, [*losses, larger]
@@ -205,10 +206,10 @@ class _Sorter:
         is_crowding = self.nets[shape.name].get(larger) == self.nets[name][larger]
         return is_crowding or (not self.nets[name][shape].is_number and not self.nets[name][larger].free_symbols)
 
-    def _partner(self, loss: sp.Expr, rates: list[sp.Expr]) -> sp.Expr | None:
+    def _partner(self, loss: sp.Expr, rates: list[sp.Expr], is_own: bool) -> sp.Expr | None:
         """Return the rate that is most plainly this one times a size, with the opposite sign."""
         opposite = [each for each in rates if self.pinned.of(each / loss) == NEGATIVE]
-        related = [x for x in opposite if x.free_symbols & loss.free_symbols or len((x / loss).free_symbols) <= 1]
+        related = [x for x in opposite if x.free_symbols & loss.free_symbols or _is_size(x / loss, is_own)]
         return min(related, key=lambda each: len((each / loss).free_symbols), default=None)
 
     def _own_gains(self, name: str, flows: list[Flow]) -> list[Flow]:
@@ -257,6 +258,19 @@ class _Sorter:
         number = sp.Add(*(each for each in monomials(loss) if each.is_number))
         is_covered = self.general.of(rate + (loss if rate.is_number else number)) <= NONPOSITIVE
         return bool(rate.free_symbols & loss.free_symbols or is_covered) and source.name in self.infected
+
+
+def _is_size(ratio: sp.Expr, is_own: bool) -> bool:
+    """Tell whether the ratio of two rates that share no name could be a population's size.
+
+    A compartment's own rates are many and unrelated, so there a name must stand without a number.
+    """
+    return bool(ratio.is_number or (len(ratio.free_symbols) == 1 and (not is_own or (-ratio).is_Symbol)))
+
+
+def _is_multiple(rate: sp.Expr, other: sp.Expr) -> bool:
+    """Tell whether it is the other rate times one name, as beta*K and beta*M are in beta*I*(K - M - I)."""
+    return bool(other.free_symbols) and any((side * rate / other).is_Symbol for side in (1, -1))
 
 
 def _as_written(new: list[Flow]) -> sp.Expr:

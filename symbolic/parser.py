@@ -233,6 +233,8 @@ class Parser:
         if len(arguments) not in (2, 4) or not arguments[1].is_Symbol:
             self.fail("write integral(f, x) over all ages x, or integral(f, x, lower, upper)", token)
         integrand, variable, *limits = arguments
+        if limits and str(limits[1]) in ("inf", "infinity", "oo"):  # Nobody is older than the last age.
+            limits[1] = self.scope.last_age
         return sp.Integral(integrand, (variable, *(limits or (0, self.scope.last_age))))
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import epiproof as ep
 
 from .claims import NOT_APPLICABLE, Claim, status
+from .points import equilibrium, is_same_state
 from .reference import Reference
 from .spectra import Unsure
 from .subject import settings
@@ -42,7 +43,7 @@ def judge_grid(subject, span):
             with subject.unless_unsure():
                 given_status, right = _STATUSES[row[index]], status(claim, span.at(beta))
                 if claim.is_about_endemic and given_status != right:
-                    right = status(claim, span.at(beta), span.at(beta).search(300))
+                    right = status(claim, span.at(beta), _with_hints(subject, span.at(beta), name, beta))
                     if right == NOT_APPLICABLE and abs(span.at(beta).R0 - 1) < 1e-3:
                         raise Unsure("near a threshold")
                 statuses[claim.text(), beta] = given_status
@@ -50,6 +51,16 @@ def judge_grid(subject, span):
                     detail = f"{claim.text()} at {beta:.6g} is {given_status}, not {right}"
                     subject.require("grid: status", given_status == right, "grid: wrong status", detail)
     return statuses
+
+
+def _with_hints(subject, reference, name, beta):
+    """Return the equilibria that a longer search finds, and any of epiproof's that the reference confirms."""
+    found, values = reference.search(300), subject.writing.overrides | {name: beta}
+    check = subject.ask("eval", settings(values), lambda: ep.evaluate(subject.model, values, digits=10), 2)
+    for each in check.endemic if check else ():
+        state = equilibrium(reference, subject.writing.original_state(each.state))
+        found += [state] * (state is not None and not any(is_same_state(state, other) for other in found))
+    return found
 
 
 def judge_switches(subject, span):

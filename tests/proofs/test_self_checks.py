@@ -149,3 +149,10 @@ def test_an_identity_is_compared_with_the_formulas_as_given(monkeypatch):
     assert ep.prove_identity("exp(-2*x - y)", "exp(-x)^2*exp(-y)").verdict is ep.Verdict.PROVED
     monkeypatch.setattr(identities, "in_one_form", lambda *_: sp.Symbol("x"))
     assert "self-check failed" in ep.prove_identity("exp(x)", "exp(2*x)").explanation
+
+
+def test_an_equilibrium_of_wrong_moment_equations_gives_no_verdict():
+    model = ep.load_model("kuniya")
+    equations = ep.derive(model).ode.equations
+    equations["Lambda"] -= sp.Symbol("Lambda")
+    assert "age profiles of an equilibrium" in decide(model, "a0 > 0").explanation
