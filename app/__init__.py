@@ -26,11 +26,11 @@ if TYPE_CHECKING:
     from epiproof.proofs.verification import verify
     from epiproof.reports.report import report
     from epiproof.symbolic.derivation import derive
-    from epiproof.symbolic.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
     from epiproof.symbolic.latex import latex
     from epiproof.symbolic.model import Model
-    from epiproof.symbolic.parser import parse
     from epiproof.symbolic.reader import load_model
+    from epiproof.symbolic.syntax.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
+    from epiproof.symbolic.syntax.parser import parse
 
 __all__ = [
     "EpiproofError",
@@ -72,10 +72,10 @@ _HOMES = {
     "proofs.verification": ["verify"],
     "reports.report": ["report"],
     "symbolic.derivation": ["derive"],
-    "symbolic.errors": ["EpiproofError", "InputError", "ModelWarning", "UnsupportedError"],
+    "symbolic.syntax.errors": ["EpiproofError", "InputError", "ModelWarning", "UnsupportedError"],
     "symbolic.latex": ["latex"],
     "symbolic.model": ["Model"],
-    "symbolic.parser": ["parse"],
+    "symbolic.syntax.parser": ["parse"],
     "symbolic.reader": ["load_model"],
 }
 

@@ -33,7 +33,7 @@ from epiproof.options import (
     model_from,
 )
 from epiproof.outputs import check_plot, draw, hand_over
-from epiproof.symbolic.errors import EpiproofError, InputError, unknown_name
+from epiproof.symbolic.syntax.errors import EpiproofError, InputError, unknown_name
 
 REFUTED, BAD_INPUT, OPEN, INTERNAL_ERROR = 1, 2, 3, 70
 _PLOT_CELLS = 600

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epiproof import terminal
-from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.syntax.errors import InputError
 
 if TYPE_CHECKING:
     from epiproof.numeric.checks import SpotCheck

@@ -16,9 +16,9 @@ from epiproof.numeric.files import write_text
 from epiproof.parts import parts_of
 from epiproof.proofs.findings import Finding, Verdict, certificate
 from epiproof.symbolic.derivation import derive
-from epiproof.symbolic.errors import InputError, unknown_name
 from epiproof.symbolic.latex import PREAMBLE, escape
 from epiproof.symbolic.model import Model
+from epiproof.symbolic.syntax.errors import InputError, unknown_name
 from epiproof.symbolic.typesetting import passages
 
 if TYPE_CHECKING:

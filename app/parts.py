@@ -9,11 +9,11 @@ from typing import Any, Literal
 import sympy as sp
 
 from epiproof.numeric.workers import Exceeded, limited_map
-from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.syntax.claims import Comparison
+from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError, unknown_name
+from epiproof.symbolic.syntax.printing import to_text
 from epiproof.symbolic.typesetting import operators, passages
 
 Form = Literal["json", "latex", "both"]

@@ -13,8 +13,8 @@ from timing import EPIPROOF, command, row, seconds
 
 import epiproof as ep
 from epiproof.numeric.workers import Exceeded, limited_map
-from epiproof.symbolic.matrices import characteristic_coefficients, stability_conditions
-from epiproof.symbolic.rational import Ring
+from epiproof.symbolic.algebra.matrices import characteristic_coefficients, stability_conditions
+from epiproof.symbolic.algebra.rational import Ring
 
 CAP = 20
 MODELS = [

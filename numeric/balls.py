@@ -8,8 +8,8 @@ import sympy as sp
 from flint import arb
 
 from epiproof.numeric.reals import to_fmpq
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.printing import to_text
 
 _FOLDS: dict[type, Callable[[arb, arb], arb]] = {
     sp.Add: operator.add,

@@ -7,12 +7,12 @@ import sympy as sp
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.polynomial_systems import NOT_ISOLATED, TOO_CLOSE, Solutions, positive_solutions, tight_range
 from epiproof.numeric.reals import Real, Unclear, Undefined, compare
-from epiproof.symbolic.elimination import Elimination, eliminations
-from epiproof.symbolic.errors import InputError
-from epiproof.symbolic.limits import MAX_ROOT
-from epiproof.symbolic.names import by_symbol
-from epiproof.symbolic.rational import Ratio, Ring, divisors_of, to_rational
-from epiproof.symbolic.signs import Signs
+from epiproof.symbolic.algebra.elimination import Elimination, eliminations
+from epiproof.symbolic.algebra.rational import Ratio, Ring, divisors_of, to_rational
+from epiproof.symbolic.algebra.signs import Signs
+from epiproof.symbolic.syntax.errors import InputError
+from epiproof.symbolic.syntax.limits import MAX_ROOT
+from epiproof.symbolic.syntax.names import by_symbol
 from epiproof.symbolic.system import System
 
 _FORCE = "_force"

@@ -9,10 +9,10 @@ from flint import arb, fmpq, fmpq_poly
 
 from epiproof.numeric.reals import Real, Unclear, Undefined, rational, real_roots, to_fmpq
 from epiproof.numeric.roots import real_roots_of
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Polynomial, Ratio, coefficients_in, variables_of
-from epiproof.symbolic.spectral import LargestRoot
+from epiproof.symbolic.algebra.rational import Polynomial, Ratio, coefficients_in, variables_of
+from epiproof.symbolic.algebra.spectral import LargestRoot
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.printing import to_text
 
 _ONE = rational(1)
 

@@ -23,15 +23,15 @@ from epiproof.numeric.settings import (
     settle,
 )
 from epiproof.numeric.spot import Spot
+from epiproof.symbolic.algebra.rational import Ratio, coefficients_in
+from epiproof.symbolic.algebra.signs import POSITIVE
+from epiproof.symbolic.algebra.spectral import LargestRoot
 from epiproof.symbolic.boundary import only_positive_root
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol, canonical, names_in
-from epiproof.symbolic.parser import Scope, parse, step
-from epiproof.symbolic.rational import Ratio, coefficients_in
-from epiproof.symbolic.signs import POSITIVE
-from epiproof.symbolic.spectral import LargestRoot
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError, unknown_name
+from epiproof.symbolic.syntax.names import by_symbol, canonical, names_in
+from epiproof.symbolic.syntax.parser import Scope, parse, step
 
 _GUARD_BITS = 40
 Exact = Callable[[dict[str, sp.Expr]], list[Real] | None]

@@ -7,15 +7,15 @@ import sympy as sp
 
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.settings import Settings
-from epiproof.symbolic.claims import SignSet
+from epiproof.symbolic.algebra.elimination import eliminations
+from epiproof.symbolic.algebra.matrices import characteristic_coefficients, derived_quantities
+from epiproof.symbolic.algebra.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_rational
+from epiproof.symbolic.algebra.signs import NONNEGATIVE, NONZERO, POSITIVE
+from epiproof.symbolic.algebra.spectral import defining_equations
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.elimination import eliminations
 from epiproof.symbolic.endemic import OneUnknown, in_one_unknown
-from epiproof.symbolic.matrices import characteristic_coefficients, derived_quantities
-from epiproof.symbolic.names import by_symbol, names_in
-from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_rational
-from epiproof.symbolic.signs import NONNEGATIVE, NONZERO, POSITIVE
-from epiproof.symbolic.spectral import defining_equations
+from epiproof.symbolic.syntax.claims import SignSet
+from epiproof.symbolic.syntax.names import by_symbol, names_in
 
 Requirement = tuple[Ratio, SignSet]
 SPARE = "_u"

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
 
-from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.syntax.errors import InputError
 
 
 @contextmanager

@@ -12,9 +12,9 @@ from flint import ctx, fmpq
 from epiproof.numeric.evaluation import back_substitute, polynomial_at
 from epiproof.numeric.reals import Real, Undefined, real_roots, to_fmpq, to_fraction, to_univariate
 from epiproof.numeric.roots import gcd, real_roots_of
-from epiproof.symbolic.elimination import Elimination, eliminations
-from epiproof.symbolic.rational import Polynomial, coefficients_in, to_rational, variables_of
-from epiproof.symbolic.signs import ABOVE_ZERO, PolynomialSigns, Range
+from epiproof.symbolic.algebra.elimination import Elimination, eliminations
+from epiproof.symbolic.algebra.rational import Polynomial, coefficients_in, to_rational, variables_of
+from epiproof.symbolic.algebra.signs import ABOVE_ZERO, PolynomialSigns, Range
 
 NOT_ISOLATED = "the equilibria may form a continuum"
 TOO_CLOSE = "a quantity is too close to zero for any enclosure to tell"

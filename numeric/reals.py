@@ -10,7 +10,7 @@ from typing import Any
 import sympy as sp
 from flint import arb, ctx, fmpq, fmpq_poly
 
-from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 
 MAX_DIGITS = 10_000
 _SPARE_BITS = 8192

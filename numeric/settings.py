@@ -9,15 +9,15 @@ import sympy as sp
 from epiproof.numeric.equilibria import positive_roots, with_rationals
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.reals import Real, Unclear, Undefined
-from epiproof.symbolic.claims import Comparison
+from epiproof.symbolic.algebra.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational, to_rational
+from epiproof.symbolic.algebra.spectral import defining_cases, defining_equations
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import InputError, UnsupportedError, unknown_name
-from epiproof.symbolic.limits import check_exponents
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol, canonical
-from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational, to_rational
-from epiproof.symbolic.spectral import defining_cases, defining_equations
+from epiproof.symbolic.syntax.claims import Comparison
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError, unknown_name
+from epiproof.symbolic.syntax.limits import check_exponents
+from epiproof.symbolic.syntax.names import by_symbol, canonical
+from epiproof.symbolic.syntax.parser import Scope, parse
 from epiproof.symbolic.system import initial_value, normalises
 
 Values = Mapping[Any, object]

@@ -38,10 +38,10 @@ from epiproof.numeric.trajectory.system import System, with_past_parameters
 from epiproof.symbolic.age.mortality import age_structure, normalise, totals
 from epiproof.symbolic.delays import delays_of
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import AGE, TIME, by_symbol, canonical, names_in
-from epiproof.symbolic.parser import Scope, parse
+from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError, unknown_name
+from epiproof.symbolic.syntax.names import AGE, TIME, by_symbol, canonical, names_in
+from epiproof.symbolic.syntax.parser import Scope, parse
 
 FORMAT = 1
 MAX_POINTS = 10**7

@@ -16,20 +16,20 @@ from epiproof.numeric.reals import Real, Unclear, Undefined, bits_for, rational
 from epiproof.numeric.roots import Root, complex_roots, printed_roots
 from epiproof.numeric.settings import Values, derivation_at, parameter_point, truth
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
-from epiproof.symbolic.delays import characteristic_factors, shift
-from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import Disagreement, EpiproofError, InputError, UnsupportedError, unknown_name
-from epiproof.symbolic.matrices import (
+from epiproof.symbolic.algebra.matrices import (
     characteristic_coefficients,
     derived_names,
     derived_quantities,
     irreducible_blocks,
     submatrix,
 )
+from epiproof.symbolic.algebra.slopes import value_at
+from epiproof.symbolic.delays import characteristic_factors, shift
+from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol, names_in
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.slopes import value_at
+from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError, InputError, UnsupportedError, unknown_name
+from epiproof.symbolic.syntax.names import by_symbol, names_in
+from epiproof.symbolic.syntax.printing import to_text
 from epiproof.symbolic.system import initial_value
 
 

@@ -9,8 +9,8 @@ from flint import arb, arb_mat, ctx, fmpq
 
 from epiproof.numeric.balls import enclose
 from epiproof.numeric.reals import Real
-from epiproof.symbolic.ranges import Range, range_of
-from epiproof.symbolic.rational import divisors_of
+from epiproof.symbolic.algebra.ranges import Range, range_of
+from epiproof.symbolic.algebra.rational import divisors_of
 
 _BITS = 128
 _MOST_CELLS = 20_000

@@ -17,8 +17,8 @@ from multiprocessing.connection import Connection, wait
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from epiproof.symbolic.errors import InputError
-from epiproof.symbolic.text import long_integers
+from epiproof.symbolic.syntax.errors import InputError
+from epiproof.symbolic.syntax.text import long_integers
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -19,12 +19,12 @@ from epiproof.proofs.findings import Finding, Verdict
 from epiproof.proofs.named_parts import NamedParts, with_named_parts
 from epiproof.proofs.statements import NotRational, model_steps, steps_of_enclosure
 from epiproof.proofs.witnesses import by_checker_names, describe, roundings, states_in
-from epiproof.symbolic.claims import Claim, Comparison
+from epiproof.symbolic.algebra.signs import Signs, pins_of
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import Disagreement, UnsupportedError
-from epiproof.symbolic.names import names_in
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.signs import Signs, pins_of
+from epiproof.symbolic.syntax.claims import Claim, Comparison
+from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
+from epiproof.symbolic.syntax.names import names_in
+from epiproof.symbolic.syntax.printing import to_text
 
 
 def decide_with_named_parts(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:

@@ -24,12 +24,12 @@ from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.derivation import AgeDerivation
 from epiproof.symbolic.age.hypotheses import Citation, Theorems
 from epiproof.symbolic.age.positivity import NotPositive
-from epiproof.symbolic.claims import Claim, Comparison, Property, SignSet
+from epiproof.symbolic.algebra.signs import ANY, NEGATIVE, NONPOSITIVE, POSITIVE, Signs, pins_of
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import Disagreement, UnsupportedError
-from epiproof.symbolic.names import by_symbol
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.signs import ANY, NEGATIVE, NONPOSITIVE, POSITIVE, Signs, pins_of
+from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, SignSet
+from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
+from epiproof.symbolic.syntax.names import by_symbol
+from epiproof.symbolic.syntax.printing import to_text
 
 SAMPLES = 8
 _R0 = sp.Symbol("R0")

@@ -19,7 +19,7 @@ from scipy.sparse import csc_array, eye_array, hstack, vstack
 
 from epiproof.numeric.reals import to_fmpq
 from epiproof.proofs.checker.rules import Step
-from epiproof.symbolic.rational import Polynomial
+from epiproof.symbolic.algebra.rational import Polynomial
 
 Powers = tuple[int, ...]
 Terms = dict[Powers, fmpq]

@@ -17,12 +17,12 @@ from epiproof.numeric.spot import Spot
 from epiproof.proofs.findings import Verdict
 from epiproof.proofs.moment_witnesses import confirm_on_the_pde
 from epiproof.proofs.witnesses import states_in
-from epiproof.symbolic.claims import Claim, Comparison, Property
+from epiproof.symbolic.algebra.rational import Ring
+from epiproof.symbolic.algebra.rewriting import mapped
+from epiproof.symbolic.algebra.signs import Signs
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import Disagreement, EpiproofError
-from epiproof.symbolic.rational import Ring
-from epiproof.symbolic.rewriting import mapped
-from epiproof.symbolic.signs import Signs
+from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
+from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError
 
 State = dict[str, Real]
 _SAMPLES = 60

@@ -10,14 +10,14 @@ import sympy as sp
 from epiproof.proofs.checker.records import Statement
 from epiproof.proofs.statements import model_steps, whole_split
 from epiproof.proofs.transcript import Transcript, Written
-from epiproof.symbolic.claims import Comparison
+from epiproof.symbolic.algebra.rational import Ring, divisors_of, irreducible_factors, is_zero
+from epiproof.symbolic.algebra.signs import NONPOSITIVE, Signs, pins_of, times
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import EpiproofError
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol, names_in
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Ring, divisors_of, irreducible_factors, is_zero
-from epiproof.symbolic.signs import NONPOSITIVE, Signs, pins_of, times
+from epiproof.symbolic.syntax.claims import Comparison
+from epiproof.symbolic.syntax.errors import EpiproofError
+from epiproof.symbolic.syntax.names import by_symbol, names_in
+from epiproof.symbolic.syntax.printing import to_text
 
 Parts = dict[str, sp.Expr]
 """What a statement's parameters stand for, of those that the model lacks."""

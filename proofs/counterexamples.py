@@ -19,7 +19,7 @@ from epiproof.proofs.sampling import Sample
 from epiproof.proofs.search import EFFORTS, Search, Steps
 from epiproof.proofs.statements import Entry
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import EpiproofError
+from epiproof.symbolic.syntax.errors import EpiproofError
 
 LARGE_MODEL = 7
 """From this many compartments on, symbolic determinants cost more than a numerical hunt."""

@@ -21,11 +21,11 @@ from epiproof.proofs.lumping import lumping
 from epiproof.proofs.sampling import Sample, points
 from epiproof.proofs.search import EFFORTS, Search, Steps
 from epiproof.proofs.statements import Entry, statement, trusted_steps
-from epiproof.symbolic.claims import Claim, Comparison
+from epiproof.symbolic.algebra.rational import variables_of
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import EpiproofError, UnsupportedError
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import variables_of
+from epiproof.symbolic.syntax.claims import Claim, Comparison
+from epiproof.symbolic.syntax.errors import EpiproofError, UnsupportedError
+from epiproof.symbolic.syntax.printing import to_text
 
 ADVICE = "narrow the claim with conditions or --set, add assumptions, or check it on a grid"
 _TRIED = "parametrisations, coefficient signs, Pólya multipliers, AM-GM circuits, subdivision and sampling"

@@ -14,9 +14,9 @@ from epiproof.proofs.checker.syntax import ANY, NEGATIVE, NONZERO, POSITIVE, ZER
 from epiproof.proofs.checker.theorem import Theorem
 from epiproof.proofs.moves import Rewrite
 from epiproof.proofs.search import Search, Steps
-from epiproof.symbolic.elimination import Elimination, eliminations
-from epiproof.symbolic.rational import Ratio, coefficients_in, irreducible_factors, variables_of
-from epiproof.symbolic.signs import ABOVE_ZERO, FROM_ZERO
+from epiproof.symbolic.algebra.elimination import Elimination, eliminations
+from epiproof.symbolic.algebra.rational import Ratio, coefficients_in, irreducible_factors, variables_of
+from epiproof.symbolic.algebra.signs import ABOVE_ZERO, FROM_ZERO
 
 Plan = tuple[Elimination, list[str]]
 """An elimination, and the unknowns that it leaves."""

@@ -7,8 +7,8 @@ from enum import Enum
 from typing import Any, NoReturn
 
 from epiproof.proofs.checker import FORMAT
-from epiproof.symbolic.errors import InputError
-from epiproof.symbolic.typesetting.notebook import Typeset
+from epiproof.symbolic.syntax.display import Typeset
+from epiproof.symbolic.syntax.errors import InputError
 
 
 class Verdict(Enum):
@@ -55,9 +55,9 @@ class Finding(Typeset):
 
     def passages(self) -> list[str]:
         """Return the claim, the reason, any witness, and what the verdict rests on, each as LaTeX."""
-        from epiproof.symbolic.claims import parse_claim
         from epiproof.symbolic.latex import escape, number_in_latex
-        from epiproof.symbolic.parser import Scope
+        from epiproof.symbolic.syntax.claims import parse_claim
+        from epiproof.symbolic.syntax.parser import Scope
         from epiproof.symbolic.typesetting.passages import assigned, claim
 
         try:

@@ -13,12 +13,12 @@ from epiproof.numeric.evaluation import Point
 from epiproof.numeric.reals import Undefined, ball_sign, rational
 from epiproof.proofs.checker import Rejected, check_counterexample, check_proof
 from epiproof.proofs.findings import Finding, Verdict, Witness
-from epiproof.symbolic.errors import Disagreement, EpiproofError
-from epiproof.symbolic.integrals import in_one_form
-from epiproof.symbolic.names import names_in, unused_name
-from epiproof.symbolic.parser import parse
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Ring
+from epiproof.symbolic.algebra.integrals import in_one_form
+from epiproof.symbolic.algebra.rational import Ring
+from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError
+from epiproof.symbolic.syntax.names import names_in, unused_name
+from epiproof.symbolic.syntax.parser import parse
+from epiproof.symbolic.syntax.printing import to_text
 
 _CHECK_BITS = 256
 

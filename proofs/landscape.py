@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from epiproof.symbolic.rational import Polynomial, variables_of
+from epiproof.symbolic.algebra.rational import Polynomial, variables_of
 
 Floats = NDArray[np.float64]
 _FLOPS_PER_SCALE = 6_000_000

@@ -8,11 +8,11 @@ import sympy as sp
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.reals import Real
 from epiproof.proofs.findings import Finding
+from epiproof.symbolic.algebra.rational import to_rational
+from epiproof.symbolic.algebra.signs import Signs
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import Disagreement, UnsupportedError
-from epiproof.symbolic.names import by_symbol
-from epiproof.symbolic.rational import to_rational
-from epiproof.symbolic.signs import Signs
+from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
+from epiproof.symbolic.syntax.names import by_symbol
 
 _DIGITS = 60
 _TOLERANCE = sp.Rational(1, 10**20)

@@ -8,9 +8,9 @@ from epiproof.proofs.checker.algebra import Fraction
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.rules import Step, apply
 from epiproof.proofs.checker.syntax import ANY, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, RELATIONS, ZERO, Signs
-from epiproof.symbolic.elimination import eliminations
-from epiproof.symbolic.rational import Polynomial, coefficients_in, irreducible_factors, variables_of
-from epiproof.symbolic.signs import ABOVE_ZERO, FROM_ZERO, NONPOSITIVE, PolynomialSigns
+from epiproof.symbolic.algebra.elimination import eliminations
+from epiproof.symbolic.algebra.rational import Polynomial, coefficients_in, irreducible_factors, variables_of
+from epiproof.symbolic.algebra.signs import ABOVE_ZERO, FROM_ZERO, NONPOSITIVE, PolynomialSigns
 
 SPARE_NAMES = tuple(f"_{index}" for index in range(1, 13))
 RELATION_OF = {signs: relation for relation, signs in RELATIONS.items()}

@@ -12,14 +12,14 @@ import sympy as sp
 from flint import fmpq
 
 from epiproof.proofs.statements import NotRational, whole_split
-from epiproof.symbolic.claims import Claim, Comparison, Property
+from epiproof.symbolic.algebra.rational import Ring, is_zero, to_rational
+from epiproof.symbolic.algebra.rewriting import mapped
+from epiproof.symbolic.algebra.signs import NONPOSITIVE, Signs, pins_of
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.model import Inherited, Model
-from epiproof.symbolic.names import names_in, unused_name
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Ring, is_zero, to_rational
-from epiproof.symbolic.rewriting import mapped
-from epiproof.symbolic.signs import NONPOSITIVE, Signs, pins_of
+from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
+from epiproof.symbolic.syntax.names import names_in, unused_name
+from epiproof.symbolic.syntax.printing import to_text
 
 _BOUND_DIGITS = 9
 

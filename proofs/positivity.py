@@ -7,7 +7,7 @@ from epiproof.proofs.checker import Rejected
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.rules import Step, apply
 from epiproof.proofs.moves import Rewrite, equations, inequalities
-from epiproof.symbolic.rational import Polynomial, generator, variables_of
+from epiproof.symbolic.algebra.rational import Polynomial, generator, variables_of
 
 _POLYA_TERMS = 20_000
 _PROGRAM_TERMS = (0, 6_000, 40_000)

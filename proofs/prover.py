@@ -22,14 +22,14 @@ from epiproof.proofs.decision import ADVICE, Decision
 from epiproof.proofs.findings import Finding, Findings, Verdict
 from epiproof.proofs.moment_witnesses import about_the_pde
 from epiproof.proofs.statements import NotRational, standard_claims
-from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
+from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import Disagreement, EpiproofError, UnsupportedError
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import canonical
-from epiproof.symbolic.parser import Scope
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rewriting import mapped
+from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, parse_claim
+from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError, UnsupportedError
+from epiproof.symbolic.syntax.names import canonical
+from epiproof.symbolic.syntax.parser import Scope
+from epiproof.symbolic.syntax.printing import to_text
 
 
 def prove(

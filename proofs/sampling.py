@@ -11,7 +11,7 @@ from epiproof.numeric.polynomial_systems import positive_solutions
 from epiproof.numeric.reals import Real, from_fmpq, rational, to_fmpq
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.moves import Fact, equations, facts, inequalities, variable_signs
-from epiproof.symbolic.rational import variables_of
+from epiproof.symbolic.algebra.rational import variables_of
 
 Sample = dict[str, Real]
 """A value for each live variable."""

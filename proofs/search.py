@@ -21,7 +21,7 @@ from epiproof.proofs.checker.syntax import ANY, NEGATIVE, NONZERO, POSITIVE, ZER
 from epiproof.proofs.moves import RELATION_OF, Rewrite, Split
 from epiproof.proofs.positivity import sums
 from epiproof.proofs.sampling import Sample, points
-from epiproof.symbolic.rational import Polynomial
+from epiproof.symbolic.algebra.rational import Polynomial
 
 T = TypeVar("T")
 Steps = list[Step]

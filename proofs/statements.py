@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy as sp
 
-from epiproof.symbolic.claims import Claim, Comparison, Property
+from epiproof.symbolic.algebra.rational import Ring
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError
-from epiproof.symbolic.names import names_in
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Ring
+from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
+from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import names_in
+from epiproof.symbolic.syntax.printing import to_text
 
 Entry = dict[str, Any]
 

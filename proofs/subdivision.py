@@ -10,7 +10,7 @@ from epiproof.numeric.reals import to_fmpq
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.syntax import POSITIVE
 from epiproof.proofs.moves import Rewrite, Split, equations, inequalities, rescaling, split, variable_signs
-from epiproof.symbolic.rational import Polynomial, Ratio, generator, variables_of
+from epiproof.symbolic.algebra.rational import Polynomial, Ratio, generator, variables_of
 
 _MOST_TERMS = 3000
 

@@ -11,9 +11,9 @@ from epiproof.proofs.checker import syntax
 from epiproof.proofs.checker.algebra import Fraction
 from epiproof.proofs.checker.records import Statement
 from epiproof.proofs.checker.vocabulary import Vocabulary
-from epiproof.symbolic.claims import RELATIONS, Comparison
-from epiproof.symbolic.parser import FUNCTIONS
-from epiproof.symbolic.rational import to_rational
+from epiproof.symbolic.algebra.rational import to_rational
+from epiproof.symbolic.syntax.claims import RELATIONS, Comparison
+from epiproof.symbolic.syntax.parser import FUNCTIONS
 
 _RELATION_OF = {signs: relation for relation, signs in RELATIONS.items()}
 

@@ -16,11 +16,11 @@ from epiproof.proofs.checker.rules import Step
 from epiproof.proofs.findings import Witness
 from epiproof.proofs.moves import SPARE_NAMES
 from epiproof.proofs.sampling import Sample
-from epiproof.symbolic.claims import Claim, Comparison, Property
+from epiproof.symbolic.algebra.rational import Ratio
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import Disagreement, EpiproofError
-from epiproof.symbolic.names import names_in
-from epiproof.symbolic.rational import Ratio
+from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
+from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError
+from epiproof.symbolic.syntax.names import names_in
 
 _SPELLINGS = ("{}", "_{}_other")
 _DIGITS = 40

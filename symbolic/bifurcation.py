@@ -8,20 +8,20 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from epiproof.symbolic.boundary import Equilibrium
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.matrices import (
+from epiproof.symbolic.algebra.matrices import (
     characteristic_coefficients,
     cofactor,
     determinant,
     stability_conditions,
     submatrix,
 )
-from epiproof.symbolic.names import by_symbol, names_in
+from epiproof.symbolic.algebra.rational import Ratio, Ring, coefficients_in, irreducible_factors, variables_of
+from epiproof.symbolic.algebra.signs import NEGATIVE, POSITIVE, PolynomialSigns
+from epiproof.symbolic.algebra.slopes import is_undefined, slope, value_at
+from epiproof.symbolic.boundary import Equilibrium
 from epiproof.symbolic.next_generation import NextGeneration
-from epiproof.symbolic.rational import Ratio, Ring, coefficients_in, irreducible_factors, variables_of
-from epiproof.symbolic.signs import NEGATIVE, POSITIVE, PolynomialSigns
-from epiproof.symbolic.slopes import is_undefined, slope, value_at
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import by_symbol, names_in
 from epiproof.symbolic.system import System
 
 

@@ -9,17 +9,30 @@ import sympy as sp
 from flint import fmpq_poly
 from sympy.core.function import AppliedUndef
 
-from epiproof.symbolic.claims import Comparison
+from epiproof.symbolic.algebra.elimination import Elimination, eliminations
+from epiproof.symbolic.algebra.matrices import (
+    characteristic_coefficients,
+    irreducible_blocks,
+    stability_conditions,
+    submatrix,
+)
+from epiproof.symbolic.algebra.rational import (
+    Polynomial,
+    Ratio,
+    Ring,
+    coefficients_in,
+    divisors_of,
+    is_zero,
+    variables_of,
+)
+from epiproof.symbolic.algebra.signs import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, PolynomialSigns, Signs
+from epiproof.symbolic.algebra.slopes import value_at
 from epiproof.symbolic.delays import shift
-from epiproof.symbolic.elimination import Elimination, eliminations
-from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.matrices import characteristic_coefficients, irreducible_blocks, stability_conditions, submatrix
-from epiproof.symbolic.names import TIME, by_symbol, names_in, unused_name
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_zero, variables_of
 from epiproof.symbolic.routes import drained_into
-from epiproof.symbolic.signs import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, PolynomialSigns, Signs
-from epiproof.symbolic.slopes import value_at
+from epiproof.symbolic.syntax.claims import Comparison
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import TIME, by_symbol, names_in, unused_name
+from epiproof.symbolic.syntax.printing import to_text
 from epiproof.symbolic.system import System
 
 _MOST_LISTED, _LINE = 8, 200

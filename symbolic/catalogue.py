@@ -3,7 +3,7 @@
 import tomllib
 from importlib import resources
 
-from epiproof.symbolic.errors import InputError, unknown_name
+from epiproof.symbolic.syntax.errors import InputError, unknown_name
 
 _EXAMPLES = resources.files("epiproof.symbolic") / "examples"
 

@@ -5,9 +5,9 @@ from collections.abc import Collection
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from epiproof.symbolic.errors import InputError
-from epiproof.symbolic.limits import MAX_NESTING, PastLimit, check_size, substituted
-from epiproof.symbolic.names import AGE, TIME, unused_name
+from epiproof.symbolic.syntax.errors import InputError
+from epiproof.symbolic.syntax.limits import MAX_NESTING, PastLimit, check_size, substituted
+from epiproof.symbolic.syntax.names import AGE, TIME, unused_name
 
 
 class Definitions:

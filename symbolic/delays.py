@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.matrices import characteristic_coefficients
+from epiproof.symbolic.algebra.matrices import characteristic_coefficients
+from epiproof.symbolic.algebra.rational import Polynomial, Ratio, Ring, coefficients_in, compact, variables_of
+from epiproof.symbolic.algebra.signs import NONNEGATIVE, NONPOSITIVE, ZERO, Signs
+from epiproof.symbolic.algebra.slopes import slope
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import TIME, names_in
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Polynomial, Ratio, Ring, coefficients_in, compact, variables_of
-from epiproof.symbolic.signs import NONNEGATIVE, NONPOSITIVE, ZERO, Signs
-from epiproof.symbolic.slopes import slope
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import TIME, names_in
+from epiproof.symbolic.syntax.printing import to_text
 
 _Z = "_z"
 

@@ -10,24 +10,24 @@ import sympy as sp
 
 from epiproof.symbolic.age.moments import Reduction, reduce_to_ode
 from epiproof.symbolic.age.reproduction import AgeReproduction, age_reproduction
+from epiproof.symbolic.algebra.matrices import derived_names, derived_quantities
+from epiproof.symbolic.algebra.rational import Ratio, compact, divisors_of, is_zero
+from epiproof.symbolic.algebra.rewriting import mapped
+from epiproof.symbolic.algebra.signs import pins_of
 from epiproof.symbolic.bifurcation import Bifurcation, bifurcation
 from epiproof.symbolic.boundary import Equilibrium, conditions_without_disease, disease_free_state
-from epiproof.symbolic.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.delays import QuasiPolynomial, characteristic_factors, frequency_equation, shift
 from epiproof.symbolic.endemic import Chart, Endemic
-from epiproof.symbolic.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
 from epiproof.symbolic.invasion import BoundaryEquilibrium, boundary_equilibria
-from epiproof.symbolic.matrices import derived_names, derived_quantities
 from epiproof.symbolic.model import Inherited, Model
-from epiproof.symbolic.names import by_symbol, names_in, unused_name
 from epiproof.symbolic.next_generation import NextGeneration, next_generation, type_reproduction_numbers
-from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.rational import Ratio, compact, divisors_of, is_zero
-from epiproof.symbolic.rewriting import mapped
-from epiproof.symbolic.signs import pins_of
 from epiproof.symbolic.special_values import special_model
+from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, parse_claim
+from epiproof.symbolic.syntax.display import Typeset
+from epiproof.symbolic.syntax.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
+from epiproof.symbolic.syntax.names import by_symbol, names_in, unused_name
+from epiproof.symbolic.syntax.parser import Scope, parse
 from epiproof.symbolic.system import System, autonomous_system, steady_model
-from epiproof.symbolic.typesetting.notebook import Typeset
 
 if TYPE_CHECKING:
     from epiproof.symbolic.age.operators import Formulas

@@ -7,11 +7,11 @@ from functools import cached_property, reduce
 
 import sympy as sp
 
-from epiproof.symbolic.elimination import Elimination, eliminations
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.matrices import characteristic_coefficients
-from epiproof.symbolic.names import by_symbol, names_in
-from epiproof.symbolic.rational import Polynomial, Ratio, Ring, generator
+from epiproof.symbolic.algebra.elimination import Elimination, eliminations
+from epiproof.symbolic.algebra.matrices import characteristic_coefficients
+from epiproof.symbolic.algebra.rational import Polynomial, Ratio, Ring, generator
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import by_symbol, names_in
 from epiproof.symbolic.system import System
 
 _SHORT = 30

@@ -6,12 +6,12 @@ from typing import Any
 
 import sympy as sp
 
-from epiproof.symbolic.claims import Comparison, parse_conditions
-from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.names import TIME, names_in
-from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.rational import divisors_of
-from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, Signs
+from epiproof.symbolic.algebra.rational import divisors_of
+from epiproof.symbolic.algebra.signs import NEGATIVE, NONNEGATIVE, Signs
+from epiproof.symbolic.syntax.claims import Comparison, parse_conditions
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import TIME, names_in
+from epiproof.symbolic.syntax.parser import Scope, parse
 
 _MOST_NAMED = 8
 _FLAGS = ("at_start", "persistent", "late_values")

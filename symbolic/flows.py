@@ -8,9 +8,9 @@ from itertools import product
 
 import sympy as sp
 
-from epiproof.symbolic.names import names_in
-from epiproof.symbolic.rational import Ring, divisors_of, to_rational
-from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, Signs
+from epiproof.symbolic.algebra.rational import Ring, divisors_of, to_rational
+from epiproof.symbolic.algebra.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, Signs
+from epiproof.symbolic.syntax.names import names_in
 
 
 @dataclass(frozen=True)

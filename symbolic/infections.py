@@ -10,13 +10,13 @@ from functools import cached_property
 
 import sympy as sp
 
-from epiproof.symbolic.claims import Comparison
+from epiproof.symbolic.algebra.rational import compact, is_rational, is_zero
+from epiproof.symbolic.algebra.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, ZERO, Signs, pins_of
+from epiproof.symbolic.algebra.slopes import is_undefined, value_at
 from epiproof.symbolic.flows import Flow, direction, flows_of, monomials, net_rates
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol, names_in
-from epiproof.symbolic.rational import compact, is_rational, is_zero
-from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, ZERO, Signs, pins_of
-from epiproof.symbolic.slopes import is_undefined, value_at
+from epiproof.symbolic.syntax.claims import Comparison
+from epiproof.symbolic.syntax.names import by_symbol, names_in
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from itertools import islice
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
-from epiproof.symbolic.names import GREEK
-from epiproof.symbolic.printing import to_decimal_text
-from epiproof.symbolic.text import long_integers
+from epiproof.symbolic.syntax.names import GREEK
+from epiproof.symbolic.syntax.printing import to_decimal_text
+from epiproof.symbolic.syntax.text import long_integers
 
 LINE_WIDTH = 70
 """In average characters: a display at 11 points on A4 or letter paper with margins of one inch holds about 85."""

@@ -11,19 +11,19 @@ from typing import Any, cast
 import sympy as sp
 from sympy.core.function import UndefinedFunction
 
-from epiproof.symbolic.claims import Comparison, parse_conditions
+from epiproof.symbolic.algebra.rewriting import Change, mapped
+from epiproof.symbolic.algebra.signs import POSITIVE, Signs, pins_of
 from epiproof.symbolic.definitions import Definitions
-from epiproof.symbolic.errors import InputError, ModelWarning, UnsupportedError, unknown_name
 from epiproof.symbolic.events import EVENT_KEYS, Event, at_time_zero, read_event
-from epiproof.symbolic.limits import MAX_COMPARTMENTS, MAX_NAMES, PastLimit, substituted
-from epiproof.symbolic.names import AGE, TIME, by_symbol, canonical, names_in
-from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rewriting import Change, mapped
-from epiproof.symbolic.signs import POSITIVE, Signs, pins_of
 from epiproof.symbolic.slips import likely_slips
-from epiproof.symbolic.tables import read_table
-from epiproof.symbolic.typesetting.notebook import Typeset
+from epiproof.symbolic.syntax.claims import Comparison, parse_conditions
+from epiproof.symbolic.syntax.display import Typeset
+from epiproof.symbolic.syntax.errors import InputError, ModelWarning, UnsupportedError, unknown_name
+from epiproof.symbolic.syntax.limits import MAX_COMPARTMENTS, MAX_NAMES, PastLimit, substituted
+from epiproof.symbolic.syntax.names import AGE, TIME, by_symbol, canonical, names_in
+from epiproof.symbolic.syntax.parser import Scope, parse
+from epiproof.symbolic.syntax.printing import to_text
+from epiproof.symbolic.tables.step_tables import read_table
 
 Table = Mapping[Any, object]
 """Names (strings or SymPy symbols) to expressions (strings, numbers or SymPy expressions)."""

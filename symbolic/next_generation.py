@@ -6,19 +6,19 @@ from functools import partial
 
 import sympy as sp
 
+from epiproof.symbolic.algebra.matrices import cofactor, determinant, irreducible_blocks, leading_minors, submatrix
+from epiproof.symbolic.algebra.rational import Ring, compact, is_zero
+from epiproof.symbolic.algebra.signs import NEGATIVE, ZERO, Signs
+from epiproof.symbolic.algebra.slopes import is_undefined, slope, value_at
+from epiproof.symbolic.algebra.spectral import spectral_radius
 from epiproof.symbolic.boundary import Equilibrium
-from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.delays import held_in_window, lagged_values, shift
-from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.infections import Split, splits
-from epiproof.symbolic.matrices import cofactor, determinant, irreducible_blocks, leading_minors, submatrix
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol, names_in
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Ring, compact, is_zero
-from epiproof.symbolic.signs import NEGATIVE, ZERO, Signs
-from epiproof.symbolic.slopes import is_undefined, slope, value_at
-from epiproof.symbolic.spectral import spectral_radius
+from epiproof.symbolic.syntax.claims import Comparison
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import by_symbol, names_in
+from epiproof.symbolic.syntax.printing import to_text
 from epiproof.symbolic.system import System
 
 Matrix = list[list[sp.Expr]]

@@ -15,20 +15,14 @@ from typing import Any
 
 from epiproof.symbolic.catalogue import example_names, example_text
 from epiproof.symbolic.delays import doubtful_delays
-from epiproof.symbolic.errors import (
-    InputError,
-    ModelWarning,
-    nearest,
-    unknown_name,
-    within,
-)
-from epiproof.symbolic.limits import MAX_DIGITS, MAX_NESTING, PastLimit
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.printing import to_text
 from epiproof.symbolic.routes import likely_infected
 from epiproof.symbolic.sbml.document import is_xml, read_document
+from epiproof.symbolic.syntax.errors import InputError, ModelWarning, nearest, unknown_name, within
+from epiproof.symbolic.syntax.limits import MAX_DIGITS, MAX_NESTING, PastLimit
+from epiproof.symbolic.syntax.printing import to_text
+from epiproof.symbolic.syntax.text import decode, read_bytes
 from epiproof.symbolic.system import idle_counters
-from epiproof.symbolic.text import decode, read_bytes
 
 FORMAT = 1
 MAX_FILE_BYTES = 5_000_000

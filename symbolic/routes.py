@@ -4,11 +4,11 @@ from collections.abc import Collection
 
 import sympy as sp
 
+from epiproof.symbolic.algebra.signs import NONPOSITIVE, POSITIVE, Signs
 from epiproof.symbolic.delays import at_rest
 from epiproof.symbolic.flows import direction, flows_of, net_rates
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import TIME, names_in
-from epiproof.symbolic.signs import NONPOSITIVE, POSITIVE, Signs
+from epiproof.symbolic.syntax.names import TIME, names_in
 
 
 def _signs_at_values(model: Model) -> Signs:

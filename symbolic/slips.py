@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from epiproof.symbolic.errors import nearest
+from epiproof.symbolic.algebra.signs import Signs
 from epiproof.symbolic.flows import flows_of, monomials
-from epiproof.symbolic.names import GREEK, TIME
-from epiproof.symbolic.signs import Signs
+from epiproof.symbolic.syntax.errors import nearest
+from epiproof.symbolic.syntax.names import GREEK, TIME
 
 if TYPE_CHECKING:
     from epiproof.symbolic.model import Model

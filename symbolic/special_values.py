@@ -7,16 +7,16 @@ from typing import Protocol
 
 import sympy as sp
 
+from epiproof.symbolic.algebra.matrices import characteristic_coefficients, irreducible_blocks, submatrix
+from epiproof.symbolic.algebra.rational import Ring
+from epiproof.symbolic.algebra.signs import NEGATIVE, POSITIVE, ZERO, Signs
 from epiproof.symbolic.boundary import Equilibrium, disease_free_state, healthy_block
 from epiproof.symbolic.delays import shift
-from epiproof.symbolic.errors import EpiproofError
-from epiproof.symbolic.limits import PastLimit, substituted
-from epiproof.symbolic.matrices import characteristic_coefficients, irreducible_blocks, submatrix
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol, names_in
 from epiproof.symbolic.next_generation import NextGeneration
-from epiproof.symbolic.rational import Ring
-from epiproof.symbolic.signs import NEGATIVE, POSITIVE, ZERO, Signs
+from epiproof.symbolic.syntax.errors import EpiproofError
+from epiproof.symbolic.syntax.limits import PastLimit, substituted
+from epiproof.symbolic.syntax.names import by_symbol, names_in
 from epiproof.symbolic.system import System, autonomous_system, conserved_sums, initial_value
 
 Values = dict[str, sp.Expr]

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from epiproof.symbolic.errors import InputError, ModelWarning, within
 from epiproof.symbolic.reader import FORMAT, read_model_file
+from epiproof.symbolic.syntax.errors import InputError, ModelWarning, within
 
 
 def _value(value: object) -> str:

@@ -16,9 +16,9 @@ from epiproof.proofs.findings import Finding, certificate
 from epiproof.proofs.prover import prove
 from epiproof.reports import illustrations
 from epiproof.reports.documents import Document, Html, Latex
-from epiproof.symbolic.errors import EpiproofError, InputError, ModelWarning
 from epiproof.symbolic.latex import MOST_TERMS, SUMMARY, escape, number_in_latex
 from epiproof.symbolic.model import Model
+from epiproof.symbolic.syntax.errors import EpiproofError, InputError, ModelWarning
 from epiproof.symbolic.typesetting import passages
 
 Result = TypeVar("Result")

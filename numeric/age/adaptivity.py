@@ -16,7 +16,7 @@ from epiproof.numeric.age.mesh import Mesh, middles
 from epiproof.numeric.age.resolution import resolved
 from epiproof.numeric.age.solution import Diverged, Solution, carried, sharpened
 from epiproof.symbolic.age.problems import THETA
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.syntax.errors import UnsupportedError
 
 MAX_AGE_DIGITS = 100
 MAX_ELEMENTS = 3000

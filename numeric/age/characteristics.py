@@ -16,9 +16,9 @@ from numpy.typing import NDArray
 from sympy.core.function import AppliedUndef
 
 from epiproof.numeric.age.features import jumps_of, parts_of, unseen_by_steps
-from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.names import AGE, TIME, names_in
-from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import AGE, TIME, names_in
+from epiproof.symbolic.syntax.printing import to_text
 
 Floats = NDArray[np.float64]
 Table = dict[str, sp.Expr]

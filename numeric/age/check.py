@@ -18,7 +18,7 @@ from epiproof.numeric.settings import Values, check_admissible, constant_point, 
 from epiproof.symbolic.age.hypotheses import Theorems
 from epiproof.symbolic.age.problems import THETA
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import Disagreement, InputError, UnsupportedError
+from epiproof.symbolic.syntax.errors import Disagreement, InputError, UnsupportedError
 
 _AGES = 101
 _MOST_ROOTS = 6

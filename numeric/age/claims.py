@@ -17,10 +17,10 @@ from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED,
 from epiproof.numeric.reals import ball_sign
 from epiproof.numeric.settings import Settings, constant_point, require_values, truth
 from epiproof.symbolic.age.positivity import NotPositive
-from epiproof.symbolic.claims import Claim, Comparison, Property
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import Disagreement, UnsupportedError
-from epiproof.symbolic.names import names_in
+from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
+from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
+from epiproof.symbolic.syntax.names import names_in
 
 
 def _status(holds: bool | None) -> int:

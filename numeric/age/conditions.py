@@ -17,7 +17,7 @@ from epiproof.numeric.age.taylor import Models, area
 from epiproof.numeric.reals import Undefined
 from epiproof.symbolic.age.fields import OTHER_AGE, cumulative
 from epiproof.symbolic.age.hypotheses import Citation, Theorems
-from epiproof.symbolic.names import AGE
+from epiproof.symbolic.syntax.names import AGE
 
 _CELLS = (48, 192)
 _BALLS = Arithmetic(128, object)

@@ -17,7 +17,7 @@ from epiproof.numeric.reals import Undefined
 from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.fields import is_scalar
 from epiproof.symbolic.age.problems import THETA
-from epiproof.symbolic.signs import NONNEGATIVE
+from epiproof.symbolic.algebra.signs import NONNEGATIVE
 
 
 def _balls(values: Array) -> Array:

@@ -25,8 +25,8 @@ from epiproof.numeric.age.threshold import disease_free
 from epiproof.symbolic.age.derivation import AgeDerivation
 from epiproof.symbolic.age.fields import OTHER_AGE
 from epiproof.symbolic.age.problems import AgeSystem, Table
-from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.names import AGE, TIME
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import AGE, TIME
 
 SEED = 1e-3
 MAX_STEPS = 2_000_000

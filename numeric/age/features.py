@@ -19,11 +19,11 @@ from epiproof.numeric.age.arithmetic import DOUBLES, Array, gauss_rule
 from epiproof.numeric.age.mesh import Edges
 from epiproof.numeric.reals import to_fmpq
 from epiproof.symbolic.age.fields import OTHER_AGE, integrand_of
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.names import AGE
-from epiproof.symbolic.parser import step
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.ranges import Range, range_of
+from epiproof.symbolic.algebra.ranges import Range, range_of
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import AGE
+from epiproof.symbolic.syntax.parser import step
+from epiproof.symbolic.syntax.printing import to_text
 
 _UNSEEN = 4
 """How many times more than its samples a part may vary on an element."""

@@ -18,8 +18,8 @@ from epiproof.numeric.age.arithmetic import DOUBLES, Arithmetic, Array, doubles,
 from epiproof.numeric.age.mesh import Edges, Mesh, middles
 from epiproof.numeric.age.setting import Setting, Values
 from epiproof.symbolic.age.fields import OTHER_AGE, Field
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.names import AGE
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import AGE
 
 MAX_FIELD_VALUES = 4000
 MAX_PIECES = 160

@@ -14,7 +14,7 @@ from epiproof.numeric.age.arithmetic import Array
 from epiproof.numeric.age.layout import MAX_FIELD_VALUES, Layout, TooLarge
 from epiproof.numeric.age.setting import Values
 from epiproof.symbolic.age.problems import Problem
-from epiproof.symbolic.matrices import irreducible_blocks
+from epiproof.symbolic.algebra.matrices import irreducible_blocks
 
 MAX_BLOCK_VALUES = 40_000_000
 

@@ -11,9 +11,9 @@ import sympy as sp
 from epiproof.numeric.age.characteristics import compiled, exactly
 from epiproof.numeric.age.features import cuts_for, horizon, parts_of
 from epiproof.symbolic.age.fields import integrand_of
-from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.names import AGE
-from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import AGE
+from epiproof.symbolic.syntax.printing import to_text
 
 _NODES = 8
 _FIRST_END = Fraction(128)

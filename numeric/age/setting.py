@@ -18,9 +18,9 @@ from epiproof.numeric.reals import Undefined
 from epiproof.numeric.settings import constant_point
 from epiproof.symbolic.age.fields import OTHER_AGE, Field, integrand_of
 from epiproof.symbolic.age.problems import AgeSystem
-from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.names import AGE, by_symbol
-from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import AGE, by_symbol
+from epiproof.symbolic.syntax.printing import to_text
 
 _MOST_CARRIED = 40
 Line = tuple[Fraction, Fraction, Fraction]

@@ -17,7 +17,7 @@ from epiproof.numeric.age.linear import Jacobian, Resolvent, field_slices
 from epiproof.numeric.age.mesh import nodes_in, sampled
 from epiproof.numeric.age.setting import Values
 from epiproof.symbolic.age.problems import THETA, Problem
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.syntax.errors import UnsupportedError
 
 _MOST_STEPS = 40
 _CONVERGED = 1e-6

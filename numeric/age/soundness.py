@@ -8,8 +8,8 @@ from epiproof.numeric.age.setting import Values
 from epiproof.numeric.age.solution import Solution
 from epiproof.symbolic.age.fields import OTHER_AGE
 from epiproof.symbolic.age.positivity import Gain, NotPositive, doubtful_gains, doubtful_profiles
-from epiproof.symbolic.errors import Disagreement
-from epiproof.symbolic.names import AGE
+from epiproof.symbolic.syntax.errors import Disagreement
+from epiproof.symbolic.syntax.names import AGE
 
 _MOST_NODES = 800
 _TOO_NEAR = 1e-4

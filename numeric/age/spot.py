@@ -28,8 +28,8 @@ from epiproof.symbolic.age.derivation import AgeDerivation
 from epiproof.symbolic.age.positivity import has_no_return
 from epiproof.symbolic.age.problems import THETA, Table
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import Disagreement, InputError
-from epiproof.symbolic.names import AGE
+from epiproof.symbolic.syntax.errors import Disagreement, InputError
+from epiproof.symbolic.syntax.names import AGE
 
 ROUGH_DIGITS = 6
 

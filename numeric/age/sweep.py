@@ -27,7 +27,7 @@ from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.hypotheses import Theorems
 from epiproof.symbolic.age.problems import THETA
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import Disagreement, UnsupportedError
+from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
 
 SAMPLES = 24
 

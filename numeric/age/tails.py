@@ -12,8 +12,8 @@ from sympy.core.function import AppliedUndef
 
 from epiproof.numeric.age.setting import Setting, along
 from epiproof.numeric.reals import Undefined, to_fmpq
-from epiproof.symbolic.names import AGE
-from epiproof.symbolic.ranges import FROM_ZERO, Range, range_of
+from epiproof.symbolic.algebra.ranges import FROM_ZERO, Range, range_of
+from epiproof.symbolic.syntax.names import AGE
 
 _LEFT = sp.Symbol("_left")
 

@@ -17,8 +17,8 @@ from epiproof.numeric.age.solution import Diverged, Solution, along_age, carried
 from epiproof.numeric.age.soundness import check_gains, check_profiles, check_threshold
 from epiproof.symbolic.age.fields import integrand_of
 from epiproof.symbolic.age.problems import Problem
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.names import AGE
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import AGE
 
 _DENSE_UP_TO = 80
 

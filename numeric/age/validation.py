@@ -33,9 +33,9 @@ from epiproof.numeric.reals import Undefined
 from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.fields import OTHER_AGE, Field, Term, integrand_of
 from epiproof.symbolic.age.problems import Problem
-from epiproof.symbolic.matrices import irreducible_blocks
-from epiproof.symbolic.names import AGE
-from epiproof.symbolic.signs import NONNEGATIVE, NONPOSITIVE
+from epiproof.symbolic.algebra.matrices import irreducible_blocks
+from epiproof.symbolic.algebra.signs import NONNEGATIVE, NONPOSITIVE
+from epiproof.symbolic.syntax.names import AGE
 
 _span = np.frompyfunc(span, 1, 1)
 

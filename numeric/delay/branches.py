@@ -26,15 +26,9 @@ from epiproof.numeric.reals import (
     to_univariate,
 )
 from epiproof.numeric.settings import Settings, constant_point, truth
-from epiproof.symbolic.boundary import only_positive_root
-from epiproof.symbolic.claims import Comparison
-from epiproof.symbolic.delays import QuasiPolynomial, characteristic_factors
-from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.elimination import eliminations
-from epiproof.symbolic.endemic import in_one_unknown
-from epiproof.symbolic.names import by_symbol, names_in
-from epiproof.symbolic.polynomial_signs import PolynomialSigns
-from epiproof.symbolic.rational import (
+from epiproof.symbolic.algebra.elimination import eliminations
+from epiproof.symbolic.algebra.polynomial_signs import PolynomialSigns
+from epiproof.symbolic.algebra.rational import (
     Polynomial,
     Ratio,
     Ring,
@@ -45,7 +39,13 @@ from epiproof.symbolic.rational import (
     is_rational,
     variables_of,
 )
-from epiproof.symbolic.spectral import defining_equations
+from epiproof.symbolic.algebra.spectral import defining_equations
+from epiproof.symbolic.boundary import only_positive_root
+from epiproof.symbolic.delays import QuasiPolynomial, characteristic_factors
+from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.endemic import in_one_unknown
+from epiproof.symbolic.syntax.claims import Comparison
+from epiproof.symbolic.syntax.names import by_symbol, names_in
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 
 from epiproof.numeric.reals import to_fmpq
-from epiproof.symbolic.errors import InputError
-from epiproof.symbolic.names import canonical
-from epiproof.symbolic.parser import Scope, parse
+from epiproof.symbolic.syntax.errors import InputError
+from epiproof.symbolic.syntax.names import canonical
+from epiproof.symbolic.syntax.parser import Scope, parse
 
 Floats = NDArray[np.float64]
 LOG_DIGITS = 12

@@ -18,7 +18,7 @@ from epiproof.numeric.files import replacing, writing
 from epiproof.numeric.grid import output
 from epiproof.numeric.grid.schedulers import release
 from epiproof.numeric.grid.tally import Summary, Tally, Task
-from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.syntax.errors import InputError
 
 FORMAT = 1
 SECONDS_BETWEEN = 0.5

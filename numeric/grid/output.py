@@ -15,7 +15,7 @@ from epiproof.numeric.grid.axes import Block, row_values
 from epiproof.numeric.grid.blocks import Job, Results
 from epiproof.numeric.grid.logic import STATUS_NAMES
 from epiproof.numeric.reals import rational, to_fmpq
-from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.syntax.printing import to_text
 
 FORMAT = 1
 Encoded = dict[str, bytes]

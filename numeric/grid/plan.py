@@ -15,11 +15,11 @@ from epiproof.numeric.families import SPARE, Family, NotPolynomial, Requirement
 from epiproof.numeric.grid.regimes import regimes
 from epiproof.numeric.reals import from_fmpq
 from epiproof.numeric.settings import Settings
-from epiproof.symbolic.claims import RELATIONS, Claim, Comparison, Property, SignSet
+from epiproof.symbolic.algebra.matrices import stability_conditions
+from epiproof.symbolic.algebra.rational import Polynomial, Ratio, divisors_of
+from epiproof.symbolic.algebra.signs import NEGATIVE, NONZERO, POSITIVE, times
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.matrices import stability_conditions
-from epiproof.symbolic.rational import Polynomial, Ratio, divisors_of
-from epiproof.symbolic.signs import NEGATIVE, NONZERO, POSITIVE, times
+from epiproof.symbolic.syntax.claims import RELATIONS, Claim, Comparison, Property, SignSet
 
 Terms = tuple[tuple[tuple[int, ...], Fraction], ...]
 """A polynomial: exponents of the axes and then of the unknown, with coefficients of size at most 1."""

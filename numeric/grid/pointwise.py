@@ -14,11 +14,11 @@ from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED,
 from epiproof.numeric.reals import Real, Unclear, Undefined, accurate_ball
 from epiproof.numeric.settings import Settings, admissible_points, derivation_at, initial_totals, truth
 from epiproof.numeric.spot import Linearisation, Spot
-from epiproof.symbolic.claims import Claim, Comparison, Property
+from epiproof.symbolic.algebra.matrices import stability_conditions
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import EpiproofError
-from epiproof.symbolic.matrices import stability_conditions
-from epiproof.symbolic.names import names_in
+from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
+from epiproof.symbolic.syntax.errors import EpiproofError
+from epiproof.symbolic.syntax.names import names_in
 
 Verdict = tuple[int, arb | None]
 """A status, and the margin if there is one."""

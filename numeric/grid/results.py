@@ -7,8 +7,8 @@ import numpy as np
 
 from epiproof.numeric.grid.axes import Axis, Floats
 from epiproof.numeric.grid.logic import STATUS_NAMES, Codes
-from epiproof.symbolic.errors import InputError
-from epiproof.symbolic.names import unused_name
+from epiproof.symbolic.syntax.errors import InputError
+from epiproof.symbolic.syntax.names import unused_name
 
 if TYPE_CHECKING:
     from xarray import Dataset

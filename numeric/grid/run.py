@@ -24,11 +24,11 @@ from epiproof.numeric.grid.tally import Tally, Task
 from epiproof.numeric.reals import bits_for
 from epiproof.numeric.settings import Settings, Values, check_admissible, constant_point, derivation_at, settle
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, available_cores, limited_map
-from epiproof.symbolic.claims import Claim, Property
 from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.errors import EpiproofError, InputError, UnsupportedError
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import names_in
+from epiproof.symbolic.syntax.claims import Claim, Property
+from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import names_in
 
 MOST_KEPT = 1_000_000
 _COUNTS = [Property(kind, "endemic") for kind in ("exists", "not exists", "unique")]

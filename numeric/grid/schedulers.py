@@ -13,7 +13,7 @@ from typing import Any
 from epiproof.numeric.grid.axes import Block
 from epiproof.numeric.grid.tally import Summary, Task
 from epiproof.numeric.workers import Pace, parallel_map
-from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 
 CONNECTION_SECONDS = 10
 FIRST_WORKER_SECONDS = 600

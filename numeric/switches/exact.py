@@ -19,8 +19,8 @@ from epiproof.numeric.reals import Algebraic, Real, Undefined, between, compare,
 from epiproof.numeric.roots import complex_roots, real_roots_of
 from epiproof.numeric.switches.sweep import Found, Sweep
 from epiproof.numeric.workers import next_step
-from epiproof.symbolic.matrices import hurwitz_determinants
-from epiproof.symbolic.rational import Polynomial, coefficients_in, irreducible_factors, variables_of
+from epiproof.symbolic.algebra.matrices import hurwitz_determinants
+from epiproof.symbolic.algebra.rational import Polynomial, coefficients_in, irreducible_factors, variables_of
 
 Branches = list[tuple[Real, Side]]
 """The equilibria at one value of the parameter, by their unknown."""

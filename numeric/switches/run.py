@@ -21,9 +21,9 @@ from epiproof.numeric.switches.sampled import by_sampling
 from epiproof.numeric.switches.sweep import Found, Sweep
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, limited_map
 from epiproof.symbolic.derivation import derive
-from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import canonical
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import canonical
 
 _Result = TypeVar("_Result")
 _Way = Callable[[Sweep], Found]

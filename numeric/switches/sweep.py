@@ -12,10 +12,10 @@ from epiproof.numeric.families import require_defined_rates
 from epiproof.numeric.reals import Undefined, rational, to_fmpq
 from epiproof.numeric.settings import Settings, admissible_points, constant_point, violated
 from epiproof.numeric.spot import Spot
+from epiproof.symbolic.algebra.rational import to_rational
 from epiproof.symbolic.derivation import Derivation, derive
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol
-from epiproof.symbolic.rational import to_rational
+from epiproof.symbolic.syntax.names import by_symbol
 
 
 @dataclass

@@ -9,7 +9,7 @@ from flint import arb
 
 from epiproof.numeric.trajectory.dates import SAME, Formula
 from epiproof.numeric.trajectory.position import Position
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.syntax.errors import UnsupportedError
 
 MAX_CASCADE = 10_000
 Changes = dict[str, tuple[arb, float]]

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict, deque
 
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.syntax.errors import UnsupportedError
 
 MAX_SWITCHES = 200_000
 _MOST_JUMPS_IN_PLACE = 12

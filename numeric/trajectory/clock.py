@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from time import monotonic
 
-from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 
 Progress = Callable[[int, int], None]
 _TICKS = 1000

@@ -14,7 +14,7 @@ from flint import arb
 from epiproof.numeric.balls import enclose
 from epiproof.numeric.reals import ball_sign, to_fraction
 from epiproof.numeric.trajectory.edges import Cell, Edge
-from epiproof.symbolic.names import TIME
+from epiproof.symbolic.syntax.names import TIME
 
 BITS = 320
 """The working precision that everything here assumes."""

@@ -14,7 +14,7 @@ from epiproof.numeric.trajectory.clock import Clock
 from epiproof.numeric.trajectory.run import Run, Solution
 from epiproof.numeric.trajectory.solver import Accuracy
 from epiproof.numeric.trajectory.system import System
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.syntax.errors import UnsupportedError
 
 _ROUGH, _FINE, _FINEST = 1e-9, 1e-12, 3e-14
 _LEAST_ERROR = 5e-11

@@ -12,9 +12,9 @@ from typing import Any
 
 import sympy as sp
 
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.names import TIME
-from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import TIME
+from epiproof.symbolic.syntax.printing import to_text
 
 Cell = int | None
 """None where the edge's value is undefined."""

@@ -19,8 +19,8 @@ from epiproof.numeric.trajectory.past import echoes
 from epiproof.numeric.trajectory.position import ROUNDING, Position
 from epiproof.numeric.trajectory.solver import Accuracy, Step, steps
 from epiproof.numeric.trajectory.system import System
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.printing import to_decimal_text
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.printing import to_decimal_text
 
 _MOST_FIRST_ECHOES, _MOST_ECHOES = 5000, 30
 _NO_JUMP = 1e-9

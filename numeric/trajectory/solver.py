@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from epiproof.numeric.age.characteristics import Floats
-from epiproof.symbolic.errors import UnsupportedError
+from epiproof.symbolic.syntax.errors import UnsupportedError
 
 Field = Callable[[float, Floats], Floats]
 _SHORTEST = 1e-13

@@ -13,14 +13,14 @@ from epiproof.numeric.balls import enclose
 from epiproof.numeric.trajectory.crossings import Watched
 from epiproof.numeric.trajectory.dates import Formula
 from epiproof.numeric.trajectory.edges import Edges, in_floats
-from epiproof.symbolic.claims import SignSet
 from epiproof.symbolic.definitions import Definitions
 from epiproof.symbolic.delays import delay_of, lagged_values
-from epiproof.symbolic.errors import InputError, UnsupportedError
 from epiproof.symbolic.events import Event
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import TIME, names_in
-from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.syntax.claims import SignSet
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import TIME, names_in
+from epiproof.symbolic.syntax.printing import to_text
 
 MAX_STEPS = 5_000_000
 

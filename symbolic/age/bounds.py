@@ -10,9 +10,9 @@ from epiproof.symbolic.age.fields import integrand_of
 from epiproof.symbolic.age.problems import THETA, AgeSystem
 from epiproof.symbolic.age.signs import AGES, AgeSigns
 from epiproof.symbolic.age.terms import by_shape
-from epiproof.symbolic.claims import Comparison, SignSet
-from epiproof.symbolic.names import AGE
-from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO
+from epiproof.symbolic.algebra.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO
+from epiproof.symbolic.syntax.claims import Comparison, SignSet
+from epiproof.symbolic.syntax.names import AGE
 
 
 class Bounds:

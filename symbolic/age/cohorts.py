@@ -7,10 +7,10 @@ import sympy as sp
 
 from epiproof.symbolic.age.fields import definite
 from epiproof.symbolic.age.problems import Table, slopes
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.matrices import irreducible_blocks
-from epiproof.symbolic.names import AGE, unused_name
-from epiproof.symbolic.rational import compact
+from epiproof.symbolic.algebra.matrices import irreducible_blocks
+from epiproof.symbolic.algebra.rational import compact
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import AGE, unused_name
 
 
 def _terms(expression: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr, sp.Expr]]:

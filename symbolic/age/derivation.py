@@ -8,11 +8,11 @@ import sympy as sp
 
 from epiproof.symbolic.age.fields import is_scalar
 from epiproof.symbolic.age.problems import AgeSystem
-from epiproof.symbolic.claims import Comparison
 from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.errors import UnsupportedError
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import by_symbol, names_in
+from epiproof.symbolic.syntax.claims import Comparison
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import by_symbol, names_in
 
 
 class AgeDerivation(Derivation):

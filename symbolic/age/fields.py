@@ -11,14 +11,14 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from epiproof.symbolic.age.terms import by_shape, with_integrals_joined
-from epiproof.symbolic.claims import SignSet
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.integrals import height
-from epiproof.symbolic.names import AGE, by_symbol
-from epiproof.symbolic.parser import step
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import compact
-from epiproof.symbolic.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, ZERO
+from epiproof.symbolic.algebra.integrals import height
+from epiproof.symbolic.algebra.rational import compact
+from epiproof.symbolic.algebra.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, NONZERO, ZERO
+from epiproof.symbolic.syntax.claims import SignSet
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import AGE, by_symbol
+from epiproof.symbolic.syntax.parser import step
+from epiproof.symbolic.syntax.printing import to_text
 
 OTHER_AGE = sp.Symbol("_x")
 _MOST_PIECES = 64

@@ -15,10 +15,10 @@ from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.fields import OTHER_AGE, is_scalar
 from epiproof.symbolic.age.problems import AgeSystem, Table, slopes
 from epiproof.symbolic.age.signs import AGES
-from epiproof.symbolic.matrices import irreducible_blocks
-from epiproof.symbolic.names import AGE
-from epiproof.symbolic.rational import Ring, compact, is_zero
-from epiproof.symbolic.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE
+from epiproof.symbolic.algebra.matrices import irreducible_blocks
+from epiproof.symbolic.algebra.rational import Ring, compact, is_zero
+from epiproof.symbolic.algebra.signs import NONNEGATIVE, NONPOSITIVE, POSITIVE
+from epiproof.symbolic.syntax.names import AGE
 
 INABA, KUNIYA = "Inaba's threshold paper", "Kuniya's multi-group paper"
 

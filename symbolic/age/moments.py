@@ -24,14 +24,14 @@ from epiproof.symbolic.age.mortality import (
     totals,
 )
 from epiproof.symbolic.age.weights import Weight, split_by_weight
-from epiproof.symbolic.claims import Comparison
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.matrices import irreducible_blocks, leading_minors
+from epiproof.symbolic.algebra.matrices import irreducible_blocks, leading_minors
+from epiproof.symbolic.algebra.rational import Ring
+from epiproof.symbolic.algebra.signs import NONNEGATIVE, POSITIVE, Signs
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import AGE, by_symbol, names_in, unused_name
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import Ring
-from epiproof.symbolic.signs import NONNEGATIVE, POSITIVE, Signs
+from epiproof.symbolic.syntax.claims import Comparison
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import AGE, by_symbol, names_in, unused_name
+from epiproof.symbolic.syntax.printing import to_text
 
 _LARGEST_GROUP = 6
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import sympy as sp
 
 from epiproof.symbolic.age.terms import multiplied_out, with_integrals_joined
+from epiproof.symbolic.algebra.rational import compact
+from epiproof.symbolic.algebra.signs import POSITIVE, Signs
 from epiproof.symbolic.definitions import Definitions
 from epiproof.symbolic.model import AgeStructure, Model
-from epiproof.symbolic.names import AGE, by_symbol, names_in, unused_name
-from epiproof.symbolic.rational import compact
-from epiproof.symbolic.signs import POSITIVE, Signs
+from epiproof.symbolic.syntax.names import AGE, by_symbol, names_in, unused_name
 
 
 @dataclass(frozen=True)

@@ -10,14 +10,14 @@ from epiproof.symbolic.age.cohorts import along_age, integrate, readable, tidy
 from epiproof.symbolic.age.fields import OTHER_AGE, Field, definite, is_scalar
 from epiproof.symbolic.age.positivity import unchecked_conditions
 from epiproof.symbolic.age.problems import THETA, AgeSystem, Problem, Table
-from epiproof.symbolic.claims import Comparison
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.matrices import determinant
+from epiproof.symbolic.algebra.matrices import determinant
+from epiproof.symbolic.algebra.rational import Ring, compact, divisors_of, is_rational
+from epiproof.symbolic.algebra.signs import POSITIVE
+from epiproof.symbolic.algebra.spectral import spectral_radius
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import AGE, unused_name
-from epiproof.symbolic.rational import Ring, compact, divisors_of, is_rational
-from epiproof.symbolic.signs import POSITIVE
-from epiproof.symbolic.spectral import spectral_radius
+from epiproof.symbolic.syntax.claims import Comparison
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import AGE, unused_name
 
 _MOST_FIELDS = 12
 

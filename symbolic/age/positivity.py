@@ -9,13 +9,13 @@ import sympy as sp
 from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.fields import OTHER_AGE, Field
 from epiproof.symbolic.age.problems import THETA, AgeSystem, Table
-from epiproof.symbolic.claims import Comparison
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.matrices import irreducible_blocks
-from epiproof.symbolic.names import AGE, unused_name
-from epiproof.symbolic.parser import step
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.signs import NONNEGATIVE, ZERO
+from epiproof.symbolic.algebra.matrices import irreducible_blocks
+from epiproof.symbolic.algebra.signs import NONNEGATIVE, ZERO
+from epiproof.symbolic.syntax.claims import Comparison
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.names import AGE, unused_name
+from epiproof.symbolic.syntax.parser import step
+from epiproof.symbolic.syntax.printing import to_text
 
 
 class NotPositive(UnsupportedError):

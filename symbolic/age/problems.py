@@ -11,14 +11,14 @@ from epiproof.symbolic.age.fields import Field, Splitter, Term, is_scalar
 from epiproof.symbolic.age.mortality import age_structure, normalise
 from epiproof.symbolic.age.signs import AgeSigns
 from epiproof.symbolic.age.terms import by_shape, multiplied_out
-from epiproof.symbolic.errors import InputError, UnsupportedError
+from epiproof.symbolic.algebra.rational import compact, is_zero
+from epiproof.symbolic.algebra.signs import NONPOSITIVE, Signs
+from epiproof.symbolic.algebra.slopes import slope as slope_of
+from epiproof.symbolic.algebra.slopes import value_at
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import AGE, TIME, by_symbol, names_in
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import compact, is_zero
-from epiproof.symbolic.signs import NONPOSITIVE, Signs
-from epiproof.symbolic.slopes import slope as slope_of
-from epiproof.symbolic.slopes import value_at
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.names import AGE, TIME, by_symbol, names_in
+from epiproof.symbolic.syntax.printing import to_text
 
 THETA = sp.Symbol("_theta")
 """The one scalar unknown of a problem: an eigenvalue, or a factor on transmission."""

@@ -6,9 +6,9 @@ import sympy as sp
 
 from epiproof.symbolic.age.cohorts import along_age, integrate
 from epiproof.symbolic.age.moments import Reduction
-from epiproof.symbolic.names import AGE, by_symbol, names_in
-from epiproof.symbolic.rational import compact
-from epiproof.symbolic.spectral import spectral_radius
+from epiproof.symbolic.algebra.rational import compact
+from epiproof.symbolic.algebra.spectral import spectral_radius
+from epiproof.symbolic.syntax.names import AGE, by_symbol, names_in
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,11 @@ from sympy.core.function import AppliedUndef
 
 from epiproof.symbolic.age.fields import OTHER_AGE, integrand_of
 from epiproof.symbolic.age.terms import multiplied_out
-from epiproof.symbolic.claims import Comparison, SignSet
+from epiproof.symbolic.algebra.rational import compact
+from epiproof.symbolic.algebra.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Signs, times
 from epiproof.symbolic.model import Model
-from epiproof.symbolic.names import AGE, by_symbol, names_in
-from epiproof.symbolic.rational import compact
-from epiproof.symbolic.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Signs, times
+from epiproof.symbolic.syntax.claims import Comparison, SignSet
+from epiproof.symbolic.syntax.names import AGE, by_symbol, names_in
 
 AGES = (AGE, OTHER_AGE)
 _MOST_STRETCHES = 36

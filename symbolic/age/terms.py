@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import sympy as sp
 
-from epiproof.symbolic.rational import compact, is_zero
+from epiproof.symbolic.algebra.rational import compact, is_zero
 
 _PLACE = sp.Symbol("_place")
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from epiproof.symbolic.errors import UnsupportedError
-from epiproof.symbolic.printing import to_text
-from epiproof.symbolic.rational import compact, is_zero
+from epiproof.symbolic.algebra.rational import compact, is_zero
+from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.printing import to_text
 
 
 class Weight(NamedTuple):

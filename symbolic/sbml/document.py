@@ -6,9 +6,9 @@ from typing import Any, NoReturn
 from xml.parsers import expat
 from xml.sax.saxutils import escape, quoteattr
 
-from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.limits import PastLimit
-from epiproof.symbolic.text import decode
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.limits import PastLimit
+from epiproof.symbolic.syntax.text import decode
 
 MAX_XML_NESTING = 400
 MAX_OPERANDS = 2000

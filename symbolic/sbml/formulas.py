@@ -10,8 +10,8 @@ from typing import Any
 
 import libsbml
 
-from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.limits import MAX_LENGTH, MAX_NESTING, PastLimit
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.limits import MAX_LENGTH, MAX_NESTING, PastLimit
 
 PI = "3.14159265358979323846264338327950288419716939937511"
 THE_TIME = "(time)"

@@ -9,13 +9,13 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from epiproof.symbolic.errors import InputError, UnsupportedError, shortened, within
-from epiproof.symbolic.limits import MAX_NESTING, PastLimit, check_size, substituted
-from epiproof.symbolic.names import TIME, names_in
-from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.printing import to_decimal_text, to_text
 from epiproof.symbolic.sbml.formulas import THE_TIME, Meaning, Translator, number, reads
 from epiproof.symbolic.sbml.structure import Structure, with_math
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError, shortened, within
+from epiproof.symbolic.syntax.limits import MAX_NESTING, PastLimit, check_size, substituted
+from epiproof.symbolic.syntax.names import TIME, names_in
+from epiproof.symbolic.syntax.parser import Scope, parse
+from epiproof.symbolic.syntax.printing import to_decimal_text, to_text
 
 
 class Network(Structure):

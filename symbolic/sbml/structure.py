@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from epiproof.symbolic.errors import InputError, UnsupportedError
-from epiproof.symbolic.limits import MAX_COMPARTMENTS, MAX_NAMES, PastLimit
-from epiproof.symbolic.names import TIME, unused_name
-from epiproof.symbolic.parser import FUNCTIONS
 from epiproof.symbolic.sbml.formulas import THE_TIME, reads
+from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
+from epiproof.symbolic.syntax.limits import MAX_COMPARTMENTS, MAX_NAMES, PastLimit
+from epiproof.symbolic.syntax.names import TIME, unused_name
+from epiproof.symbolic.syntax.parser import FUNCTIONS
 
 _RESERVED = {TIME.name, *FUNCTIONS, "integral", "step", "sin", "cos", "floor", "and", "if", "not"}
 

@@ -6,7 +6,7 @@ import sympy as sp
 
 from epiproof.symbolic.derivation import Derivation
 from epiproof.symbolic.latex import aligned, matrix_display, name_in_latex
-from epiproof.symbolic.names import AGE
+from epiproof.symbolic.syntax.names import AGE
 from epiproof.symbolic.typesetting.passages import named
 
 

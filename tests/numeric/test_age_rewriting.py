@@ -17,7 +17,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import epiproof as ep
-from epiproof.symbolic.spectral import LargestRoot
+from epiproof.symbolic.algebra.spectral import LargestRoot
 
 COUNT = int(os.environ.get("EPIPROOF_RANDOM_MODELS", "0"))
 R = sp.Rational

@@ -15,7 +15,7 @@ from epiproof.numeric.age import enclosures, threshold
 from epiproof.numeric.age.digits import agreed
 from epiproof.proofs import age_theorems
 from epiproof.symbolic.age.problems import THETA, AgeSystem
-from epiproof.symbolic.errors import Disagreement
+from epiproof.symbolic.syntax.errors import Disagreement
 
 ALL = "integral(I(x), x)"
 

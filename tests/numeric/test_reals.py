@@ -11,7 +11,7 @@ from epiproof.numeric.balls import enclose
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.reals import Undefined, rational, real_roots, to_fraction
 from epiproof.numeric.roots import complex_roots
-from epiproof.symbolic.matrices import hurwitz_determinants, stability_conditions
+from epiproof.symbolic.algebra.matrices import hurwitz_determinants, stability_conditions
 
 
 def random_expression(chance, depth):

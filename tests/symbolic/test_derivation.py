@@ -6,12 +6,12 @@ import sympy as sp
 from flint import fmpq, fmpq_mat
 
 import epiproof as ep
+from epiproof.symbolic.algebra.matrices import characteristic_coefficients
+from epiproof.symbolic.algebra.rational import Ring, irreducible_factors
+from epiproof.symbolic.algebra.signs import Signs
 from epiproof.symbolic.catalogue import example_names
-from epiproof.symbolic.claims import parse_conditions
-from epiproof.symbolic.matrices import characteristic_coefficients
-from epiproof.symbolic.parser import Scope
-from epiproof.symbolic.rational import Ring, irreducible_factors
-from epiproof.symbolic.signs import Signs
+from epiproof.symbolic.syntax.claims import parse_conditions
+from epiproof.symbolic.syntax.parser import Scope
 
 
 def derived(name):

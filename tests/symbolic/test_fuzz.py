@@ -11,10 +11,10 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 from epiproof.proofs.checker import Rejected, algebra
 from epiproof.proofs.checker.syntax import Reader
-from epiproof.symbolic.claims import parse_claim
-from epiproof.symbolic.errors import InputError
-from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.printing import to_decimal_text, to_text
+from epiproof.symbolic.syntax.claims import parse_claim
+from epiproof.symbolic.syntax.errors import InputError
+from epiproof.symbolic.syntax.parser import Scope, parse
+from epiproof.symbolic.syntax.printing import to_decimal_text, to_text
 
 ATOMS = ["x", "y", "S", "x", "y", "0", "1", "2", "3", "0.5", ".25", "7.", "1e3", "2E-2", "999", "1e3999"]
 FUNCTIONS = ["exp", "log", "sqrt", "sin", "cos", "floor", "step"]

@@ -11,7 +11,7 @@ import sympy as sp
 
 import epiproof as ep
 from epiproof.numeric.settings import specialised
-from epiproof.symbolic.rewriting import mapped
+from epiproof.symbolic.algebra.rewriting import mapped
 
 FAULTS = Path(__file__).parents[1] / "faults"
 FORMS = {"as written": lambda rate: rate, "expanded": sp.expand, "factored": sp.factor}

@@ -11,7 +11,7 @@ from flint import fmpq_mpoly_ctx
 from epiproof import InputError, parse
 from epiproof.proofs.checker import Rejected
 from epiproof.proofs.checker.region import Region
-from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.syntax.printing import to_text
 
 a, b, c = sp.symbols("a b c")
 

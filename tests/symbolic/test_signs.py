@@ -7,10 +7,10 @@ import sympy as sp
 from flint import fmpq
 
 import epiproof as ep
-from epiproof.symbolic.claims import RELATIONS, parse_conditions
-from epiproof.symbolic.parser import Scope
-from epiproof.symbolic.ranges import Range, range_of
-from epiproof.symbolic.signs import ANY, Signs
+from epiproof.symbolic.algebra.ranges import Range, range_of
+from epiproof.symbolic.algebra.signs import ANY, Signs
+from epiproof.symbolic.syntax.claims import RELATIONS, parse_conditions
+from epiproof.symbolic.syntax.parser import Scope
 
 POSITIVE = " and ".join(f"{name} > 0" for name in "abcmpqu")
 

@@ -7,7 +7,7 @@ import openpyxl
 import pytest
 
 import epiproof as ep
-from epiproof.symbolic.tables import read_table
+from epiproof.symbolic.tables.step_tables import read_table
 
 SHARED = Path(__file__).parents[3] / "shared"
 LIFE = "Age,mx\n0,0.025\n1,0.5\n5+,1.25\n"

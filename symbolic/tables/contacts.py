@@ -6,10 +6,10 @@ from fractions import Fraction
 from itertools import combinations, takewhile
 from typing import Any, NamedTuple
 
-from epiproof.symbolic.brackets import ages_of, bracket
-from epiproof.symbolic.errors import InputError
-from epiproof.symbolic.headers import Header, header_at, is_heading, selected
-from epiproof.symbolic.sheets import Cell, Row, Sheet, is_datum, is_number, require_saved
+from epiproof.symbolic.syntax.errors import InputError
+from epiproof.symbolic.tables.brackets import ages_of, bracket
+from epiproof.symbolic.tables.headers import Header, header_at, is_heading, selected
+from epiproof.symbolic.tables.sheets import Cell, Row, Sheet, is_datum, is_number, require_saved
 
 Edges = tuple[Fraction, ...]
 _PARTICIPANT = re.compile(r"(?i)part|respond|individual|contactor|\bego|\bfrom\b|\brow")

@@ -5,9 +5,9 @@ from functools import cached_property, reduce
 
 from flint import fmpq
 
-from epiproof.symbolic.claims import RELATIONS, SignSet
-from epiproof.symbolic.ranges import ABOVE_ZERO, FROM_ZERO, Range
-from epiproof.symbolic.rational import Polynomial, Ratio, coefficients_in, degrees_of, generator, variables_of
+from epiproof.symbolic.algebra.ranges import ABOVE_ZERO, FROM_ZERO, Range
+from epiproof.symbolic.algebra.rational import Polynomial, Ratio, coefficients_in, degrees_of, generator, variables_of
+from epiproof.symbolic.syntax.claims import RELATIONS, SignSet
 
 POSITIVE, NEGATIVE, ZERO = RELATIONS[">"], RELATIONS["<"], RELATIONS["=="]
 NONNEGATIVE, NONPOSITIVE, NONZERO = RELATIONS[">="], RELATIONS["<="], RELATIONS["!="]

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.syntax.errors import InputError
 
 
 def read_bytes(path: Path, limit: int, remark: str = "") -> bytes:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from epiproof.symbolic.signs import NEGATIVE, POSITIVE, ZERO, Signs
+from epiproof.symbolic.algebra.signs import NEGATIVE, POSITIVE, ZERO, Signs
 
 
 class _Power(sp.Function):  # type: ignore[misc]

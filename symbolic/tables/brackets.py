@@ -7,7 +7,7 @@ from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
-from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.syntax.errors import InputError
 
 _YEARS = r"\s*(?:years?|yrs?|y|歳)?\s*"
 _AGE = r"([0-9]{1,9}(?:[.,][0-9]{1,9})?)"

@@ -6,9 +6,9 @@ from math import gcd
 
 import sympy as sp
 
-from epiproof.symbolic.matrices import characteristic_coefficients, irreducible_blocks, submatrix
-from epiproof.symbolic.names import names_in, unused_name
-from epiproof.symbolic.rational import Ring, compact
+from epiproof.symbolic.algebra.matrices import characteristic_coefficients, irreducible_blocks, submatrix
+from epiproof.symbolic.algebra.rational import Ring, compact
+from epiproof.symbolic.syntax.names import names_in, unused_name
 
 
 class LargestRoot(sp.Function):  # type: ignore[misc]

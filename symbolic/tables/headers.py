@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from epiproof.symbolic.brackets import bracket
-from epiproof.symbolic.errors import InputError, unknown_name
-from epiproof.symbolic.sheets import Row, Sheet, is_datum, is_number, require_saved
+from epiproof.symbolic.syntax.errors import InputError, unknown_name
+from epiproof.symbolic.tables.brackets import bracket
+from epiproof.symbolic.tables.sheets import Row, Sheet, is_datum, is_number, require_saved
 
 _YEAR = re.compile(r"(1[5-9]|2[01])[0-9]{2}(\.0)?( ?[-/] ?[0-9]{2,4})?")
 _MOST_EXTRA_ROWS = 2

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from epiproof.symbolic.errors import InputError
+from epiproof.symbolic.syntax.errors import InputError
 
 MAX_LENGTH = 200_000
 MAX_NESTING = 100

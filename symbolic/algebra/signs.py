@@ -10,10 +10,7 @@ from functools import cached_property, reduce
 import sympy as sp
 from flint import ctx, fmpq
 
-from epiproof.symbolic.claims import Comparison, SignSet
-from epiproof.symbolic.limits import PastLimit, substituted
-from epiproof.symbolic.names import names_in
-from epiproof.symbolic.polynomial_signs import (
+from epiproof.symbolic.algebra.polynomial_signs import (
     ANY,
     NEGATIVE,
     NONNEGATIVE,
@@ -27,8 +24,11 @@ from epiproof.symbolic.polynomial_signs import (
     times,
     to_power,
 )
-from epiproof.symbolic.ranges import ABOVE_ZERO, FROM_ZERO, Range, of_call, range_of
-from epiproof.symbolic.rational import Ring, is_rational
+from epiproof.symbolic.algebra.ranges import ABOVE_ZERO, FROM_ZERO, Range, of_call, range_of
+from epiproof.symbolic.algebra.rational import Ring, is_rational
+from epiproof.symbolic.syntax.claims import Comparison, SignSet
+from epiproof.symbolic.syntax.limits import PastLimit, substituted
+from epiproof.symbolic.syntax.names import names_in
 
 __all__ = [
     "ABOVE_ZERO",

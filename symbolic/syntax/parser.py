@@ -11,9 +11,9 @@ from typing import NoReturn
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from epiproof.symbolic.errors import InputError, nearest, unknown_name
-from epiproof.symbolic.limits import MAX_DIGITS, MAX_LENGTH, MAX_NESTING, PastLimit, built, check_size
-from epiproof.symbolic.names import canonical, plain_signs
+from epiproof.symbolic.syntax.errors import InputError, nearest, unknown_name
+from epiproof.symbolic.syntax.limits import MAX_DIGITS, MAX_LENGTH, MAX_NESTING, PastLimit, built, check_size
+from epiproof.symbolic.syntax.names import canonical, plain_signs
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "exp": sp.exp,

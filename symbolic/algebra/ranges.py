@@ -11,7 +11,7 @@ from itertools import product
 import sympy as sp
 from flint import arb, ctx, fmpq
 
-from epiproof.symbolic.claims import SignSet
+from epiproof.symbolic.syntax.claims import SignSet
 
 _LARGEST_EXPONENT = 20_000
 """Beyond this, an end of exp is moved outward, since its exact fraction would be too long."""

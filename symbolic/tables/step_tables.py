@@ -10,12 +10,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from epiproof.symbolic.brackets import bracket
-from epiproof.symbolic.contacts import long_matrix, square_matrix
-from epiproof.symbolic.errors import InputError, unknown_name
-from epiproof.symbolic.headers import header_and_body, selected
-from epiproof.symbolic.parser import Scope, parse
-from epiproof.symbolic.sheets import Cell, Row, Sheet, is_number, read_sheet, require_saved
+from epiproof.symbolic.syntax.errors import InputError, unknown_name
+from epiproof.symbolic.syntax.parser import Scope, parse
+from epiproof.symbolic.tables.brackets import bracket
+from epiproof.symbolic.tables.contacts import long_matrix, square_matrix
+from epiproof.symbolic.tables.headers import header_and_body, selected
+from epiproof.symbolic.tables.sheets import Cell, Row, Sheet, is_number, read_sheet, require_saved
 
 _KEYS = ("file", "sheet", "column", "age_column", "where", "ages", "values")
 _AGE_HEADERS = re.compile(r"(exact )?ages?\b.*|age_.*|x|alter|âge|edad|年齢", re.IGNORECASE)

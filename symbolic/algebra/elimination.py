@@ -8,8 +8,15 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from epiproof.symbolic.rational import Polynomial, Ratio, coefficients_in, degrees_of, irreducible_factors, variables_of
-from epiproof.symbolic.signs import ABOVE_ZERO, FROM_ZERO, NONNEGATIVE, NONPOSITIVE, POSITIVE, PolynomialSigns
+from epiproof.symbolic.algebra.rational import (
+    Polynomial,
+    Ratio,
+    coefficients_in,
+    degrees_of,
+    irreducible_factors,
+    variables_of,
+)
+from epiproof.symbolic.algebra.signs import ABOVE_ZERO, FROM_ZERO, NONNEGATIVE, NONPOSITIVE, POSITIVE, PolynomialSigns
 
 Equation = tuple[Polynomial, ...]
 """Irreducible factors, one of which vanishes. No factors means a contradiction."""

@@ -13,9 +13,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from epiproof.symbolic.brackets import bracket
-from epiproof.symbolic.errors import InputError, unknown_name
-from epiproof.symbolic.text import decode, read_bytes
+from epiproof.symbolic.syntax.errors import InputError, unknown_name
+from epiproof.symbolic.syntax.text import decode, read_bytes
+from epiproof.symbolic.tables.brackets import bracket
 
 Cell = Fraction | str
 """A value, or what to tell a model that needs it."""

@@ -8,7 +8,7 @@ from itertools import combinations, product
 import sympy as sp
 from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
-from epiproof.symbolic.names import names_in
+from epiproof.symbolic.syntax.names import names_in
 
 Polynomial = fmpq_mpoly
 _FACTOR_UP_TO_TERMS = 20_000

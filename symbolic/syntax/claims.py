@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from epiproof.symbolic.errors import InputError, unknown_name
-from epiproof.symbolic.names import names_in
-from epiproof.symbolic.parser import Parser, Scope
-from epiproof.symbolic.printing import to_text
+from epiproof.symbolic.syntax.errors import InputError, unknown_name
+from epiproof.symbolic.syntax.names import names_in
+from epiproof.symbolic.syntax.parser import Parser, Scope
+from epiproof.symbolic.syntax.printing import to_text
 
 SignSet = frozenset[int]
 """The signs, out of -1, 0 and 1, that a quantity may take."""

@@ -4,7 +4,7 @@ from collections.abc import Container
 
 import sympy as sp
 
-from epiproof.symbolic.names import unused_name
+from epiproof.symbolic.syntax.names import unused_name
 
 
 def in_one_form(expression: sp.Expr, taken: Container[str]) -> sp.Expr:
