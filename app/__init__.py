@@ -25,12 +25,12 @@ if TYPE_CHECKING:
     from epiproof.proofs.prover import prove
     from epiproof.proofs.verification import verify
     from epiproof.reports.report import report
-    from epiproof.symbolic.derivation import derive
-    from epiproof.symbolic.latex import latex
-    from epiproof.symbolic.model import Model
-    from epiproof.symbolic.reader import load_model
+    from epiproof.symbolic.model.model import Model
+    from epiproof.symbolic.ode.derivation import derive
+    from epiproof.symbolic.readers.load import load_model
     from epiproof.symbolic.syntax.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
     from epiproof.symbolic.syntax.parser import parse
+    from epiproof.symbolic.typesetting.latex import latex
 
 __all__ = [
     "EpiproofError",
@@ -71,12 +71,12 @@ _HOMES = {
     "proofs.prover": ["prove"],
     "proofs.verification": ["verify"],
     "reports.report": ["report"],
-    "symbolic.derivation": ["derive"],
+    "symbolic.ode.derivation": ["derive"],
     "symbolic.syntax.errors": ["EpiproofError", "InputError", "ModelWarning", "UnsupportedError"],
-    "symbolic.latex": ["latex"],
-    "symbolic.model": ["Model"],
+    "symbolic.typesetting.latex": ["latex"],
+    "symbolic.model.model": ["Model"],
     "symbolic.syntax.parser": ["parse"],
-    "symbolic.reader": ["load_model"],
+    "symbolic.readers.load": ["load_model"],
 }
 
 if not TYPE_CHECKING:

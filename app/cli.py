@@ -385,7 +385,7 @@ def convert(
     as_json: Json = False,
 ) -> None:
     """Write an SBML model as a model file."""
-    from epiproof.symbolic.writer import converted
+    from epiproof.symbolic.readers.convert import converted
 
     hand_over(converted(file, None if infected is None else listed([infected])), out, force, as_json)
 
@@ -398,7 +398,7 @@ def examples(
     as_json: Json = False,
 ) -> None:
     """List the built-in models, or copy one out to edit."""
-    from epiproof.symbolic.catalogue import example_text, example_titles
+    from epiproof.symbolic.readers.catalogue import example_text, example_titles
 
     if name is not None:
         hand_over(example_text(name), out, force, as_json)

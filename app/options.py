@@ -9,7 +9,7 @@ from typer import Argument, Option
 from epiproof.symbolic.syntax.errors import InputError
 
 if TYPE_CHECKING:
-    from epiproof.symbolic.model import Model
+    from epiproof.symbolic.model.model import Model
 
 ModelName = Annotated[str, Argument(metavar="MODEL", help="A TOML or SBML file, or the name of a built-in example.")]
 Claims = Annotated[list[str] | None, Argument(metavar="[CLAIM]...", help='Such as "stable(endemic) if R0 > 1".')]
@@ -27,7 +27,7 @@ Plot = Annotated[Path | None, Option(metavar="FILE", help="Draw a .png, .pdf or 
 
 
 def model_from(name: str, infected: str | None, no_reduction: bool, *, may_guess: bool = False) -> "Model":
-    from epiproof.symbolic.reader import load
+    from epiproof.symbolic.readers.load import load
 
     names = None if infected is None else listed([infected])
     return load(name, names, reduction=not no_reduction, may_guess=may_guess)

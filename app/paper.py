@@ -15,11 +15,11 @@ from epiproof import terminal
 from epiproof.numeric.files import write_text
 from epiproof.parts import parts_of
 from epiproof.proofs.findings import Finding, Verdict, certificate
-from epiproof.symbolic.derivation import derive
-from epiproof.symbolic.latex import PREAMBLE, escape
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.derivation import derive
 from epiproof.symbolic.syntax.errors import InputError, unknown_name
 from epiproof.symbolic.typesetting import passages
+from epiproof.symbolic.typesetting.latex import PREAMBLE, escape
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

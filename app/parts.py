@@ -9,8 +9,8 @@ from typing import Any, Literal
 import sympy as sp
 
 from epiproof.numeric.workers import Exceeded, limited_map
-from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.derivation import Derivation, derive
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.printing import to_text

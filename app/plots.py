@@ -19,8 +19,8 @@ from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, STATUS_NAM
 from epiproof.numeric.grid.results import Cells, Grid
 from epiproof.numeric.simulation import Trajectory
 from epiproof.numeric.switches.run import Switches
-from epiproof.symbolic.latex import name_in_latex
 from epiproof.symbolic.syntax.errors import InputError, unknown_name
+from epiproof.symbolic.typesetting.latex import name_in_latex
 
 _COLOURS = {NOT_APPLICABLE: "#d9d9d9", HOLDS: "#0072b2", UNDECIDED: "#f0e442", FAILS: "#d55e00"}
 _MOST_PANELS = 12

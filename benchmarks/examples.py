@@ -3,7 +3,7 @@
 from timing import row, seconds
 
 import epiproof as ep
-from epiproof.symbolic.catalogue import example_names
+from epiproof.symbolic.readers.catalogue import example_names
 
 LEFT_OUT = {"staged20", "mackey_glass", "yoshida_hara"}
 

@@ -8,7 +8,7 @@ import numpy as np
 from epiproof.numeric.settings import Settings, admissible_points
 from epiproof.numeric.spot import Spot
 from epiproof.numeric.workers import next_step
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.parser import parse
 
 _SAMPLES = 30

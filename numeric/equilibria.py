@@ -10,10 +10,10 @@ from epiproof.numeric.reals import Real, Unclear, Undefined, compare
 from epiproof.symbolic.algebra.elimination import Elimination, eliminations
 from epiproof.symbolic.algebra.rational import Ratio, Ring, divisors_of, to_rational
 from epiproof.symbolic.algebra.signs import Signs
+from epiproof.symbolic.ode.system import System
 from epiproof.symbolic.syntax.errors import InputError
 from epiproof.symbolic.syntax.limits import MAX_ROOT
 from epiproof.symbolic.syntax.names import by_symbol
-from epiproof.symbolic.system import System
 
 _FORCE = "_force"
 

@@ -26,9 +26,9 @@ from epiproof.numeric.spot import Spot
 from epiproof.symbolic.algebra.rational import Ratio, coefficients_in
 from epiproof.symbolic.algebra.signs import POSITIVE
 from epiproof.symbolic.algebra.spectral import LargestRoot
-from epiproof.symbolic.boundary import only_positive_root
-from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.boundary import only_positive_root
+from epiproof.symbolic.ode.derivation import Derivation, derive
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.names import by_symbol, canonical, names_in
 from epiproof.symbolic.syntax.parser import Scope, parse, step
@@ -69,7 +69,7 @@ def lambdify(
     With "numpy" the function works in doubles, without guarantee. With "mpmath" it reads its inputs exactly, a
     float as the decimal that prints it, and its results are right to the precision in force when it is called.
 
-    >>> from epiproof.symbolic.reader import load_model
+    >>> from epiproof.symbolic.readers.load import load_model
     >>> delta = lambdify(load_model("kuniya"), "Delta", ["k", "gamma", "R0"])
     >>> delta(0.4, 52, [0.5, 2.5]).round(3).tolist()
     [nan, 92370.908]

@@ -12,8 +12,8 @@ from epiproof.symbolic.algebra.matrices import characteristic_coefficients, deri
 from epiproof.symbolic.algebra.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_rational
 from epiproof.symbolic.algebra.signs import NONNEGATIVE, NONZERO, POSITIVE
 from epiproof.symbolic.algebra.spectral import defining_equations
-from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.endemic import OneUnknown, in_one_unknown
+from epiproof.symbolic.ode.derivation import Derivation
+from epiproof.symbolic.ode.endemic import OneUnknown, in_one_unknown
 from epiproof.symbolic.syntax.claims import SignSet
 from epiproof.symbolic.syntax.names import by_symbol, names_in
 

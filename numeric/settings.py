@@ -11,14 +11,14 @@ from epiproof.numeric.evaluation import Point
 from epiproof.numeric.reals import Real, Unclear, Undefined
 from epiproof.symbolic.algebra.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational, to_rational
 from epiproof.symbolic.algebra.spectral import defining_cases, defining_equations
-from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.system import initial_value, normalises
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.limits import check_exponents
 from epiproof.symbolic.syntax.names import by_symbol, canonical
 from epiproof.symbolic.syntax.parser import Scope, parse
-from epiproof.symbolic.system import initial_value, normalises
 
 Values = Mapping[Any, object]
 """Names to numbers: strings in model syntax, integers, fractions, or floats, read as the decimals that print them."""

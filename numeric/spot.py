@@ -24,13 +24,13 @@ from epiproof.symbolic.algebra.matrices import (
     submatrix,
 )
 from epiproof.symbolic.algebra.slopes import value_at
-from epiproof.symbolic.delays import characteristic_factors, shift
-from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.delays import characteristic_factors, shift
+from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.system import initial_value
 from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.names import by_symbol, names_in
 from epiproof.symbolic.syntax.printing import to_text
-from epiproof.symbolic.system import initial_value
 
 
 class Linearisation:
@@ -187,7 +187,7 @@ def evaluate(
     numbers named in `estimates` are not enclosed. `only` leaves out the other parts, where they would take long.
     `timeout` limits the search for the endemic equilibria of an ODE or delay model.
 
-    >>> from epiproof.symbolic.reader import load_model
+    >>> from epiproof.symbolic.readers.load import load_model
     >>> evaluate(load_model("kuniya"), {"k": 0.4, "gamma": 52, "R0": 2.5}, digits=8).endemic[0].Delta
     '92370.908'
     """

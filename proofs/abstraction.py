@@ -20,7 +20,7 @@ from epiproof.proofs.named_parts import NamedParts, with_named_parts
 from epiproof.proofs.statements import NotRational, model_steps, steps_of_enclosure
 from epiproof.proofs.witnesses import by_checker_names, describe, roundings, states_in
 from epiproof.symbolic.algebra.signs import Signs, pins_of
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison
 from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
 from epiproof.symbolic.syntax.names import names_in

@@ -25,7 +25,7 @@ from epiproof.symbolic.age.derivation import AgeDerivation
 from epiproof.symbolic.age.hypotheses import Citation, Theorems
 from epiproof.symbolic.age.positivity import NotPositive
 from epiproof.symbolic.algebra.signs import ANY, NEGATIVE, NONPOSITIVE, POSITIVE, Signs, pins_of
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, SignSet
 from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
 from epiproof.symbolic.syntax.names import by_symbol

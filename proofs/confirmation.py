@@ -20,7 +20,7 @@ from epiproof.proofs.witnesses import states_in
 from epiproof.symbolic.algebra.rational import Ring
 from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.algebra.signs import Signs
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
 from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError
 

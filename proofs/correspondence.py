@@ -12,8 +12,8 @@ from epiproof.proofs.statements import model_steps, whole_split
 from epiproof.proofs.transcript import Transcript, Written
 from epiproof.symbolic.algebra.rational import Ring, divisors_of, irreducible_factors, is_zero
 from epiproof.symbolic.algebra.signs import NONPOSITIVE, Signs, pins_of, times
-from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.derivation import Derivation, derive
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import EpiproofError
 from epiproof.symbolic.syntax.names import by_symbol, names_in

@@ -18,7 +18,7 @@ from epiproof.proofs.checker.theorem import Theorem
 from epiproof.proofs.sampling import Sample
 from epiproof.proofs.search import EFFORTS, Search, Steps
 from epiproof.proofs.statements import Entry
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.errors import EpiproofError
 
 LARGE_MODEL = 7

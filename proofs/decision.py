@@ -22,7 +22,7 @@ from epiproof.proofs.sampling import Sample, points
 from epiproof.proofs.search import EFFORTS, Search, Steps
 from epiproof.proofs.statements import Entry, statement, trusted_steps
 from epiproof.symbolic.algebra.rational import variables_of
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison
 from epiproof.symbolic.syntax.errors import EpiproofError, UnsupportedError
 from epiproof.symbolic.syntax.printing import to_text

@@ -20,7 +20,7 @@ from epiproof.proofs.statements import steps_of_enclosure
 from epiproof.proofs.witnesses import by_checker_names, describe
 from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.algebra.signs import Signs, pins_of
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
 from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
 from epiproof.symbolic.syntax.names import by_symbol, names_in

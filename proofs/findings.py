@@ -55,9 +55,9 @@ class Finding(Typeset):
 
     def passages(self) -> list[str]:
         """Return the claim, the reason, any witness, and what the verdict rests on, each as LaTeX."""
-        from epiproof.symbolic.latex import escape, number_in_latex
         from epiproof.symbolic.syntax.claims import parse_claim
         from epiproof.symbolic.syntax.parser import Scope
+        from epiproof.symbolic.typesetting.latex import escape, number_in_latex
         from epiproof.symbolic.typesetting.passages import assigned, claim
 
         try:

@@ -10,7 +10,7 @@ from epiproof.numeric.reals import Real
 from epiproof.proofs.findings import Finding
 from epiproof.symbolic.algebra.rational import to_rational
 from epiproof.symbolic.algebra.signs import Signs
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
 from epiproof.symbolic.syntax.names import by_symbol
 

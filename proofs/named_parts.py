@@ -15,8 +15,8 @@ from epiproof.proofs.statements import NotRational, whole_split
 from epiproof.symbolic.algebra.rational import Ring, is_zero, to_rational
 from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.algebra.signs import NONPOSITIVE, Signs, pins_of
-from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.model import Inherited, Model
+from epiproof.symbolic.model.model import Inherited, Model
+from epiproof.symbolic.ode.derivation import Derivation, derive
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
 from epiproof.symbolic.syntax.names import names_in, unused_name
 from epiproof.symbolic.syntax.printing import to_text

@@ -23,8 +23,8 @@ from epiproof.proofs.findings import Finding, Findings, Verdict
 from epiproof.proofs.moment_witnesses import about_the_pde
 from epiproof.proofs.statements import NotRational, standard_claims
 from epiproof.symbolic.algebra.rewriting import mapped
-from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.derivation import Derivation, derive
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError, UnsupportedError
 from epiproof.symbolic.syntax.names import canonical
@@ -47,7 +47,7 @@ def prove(
     `timeout` seconds or `memory_mb` is undecided; `timeout=None` lifts both limits. Every finding with a `proof` has
     been accepted by the checker.
 
-    >>> from epiproof.symbolic.reader import load_model
+    >>> from epiproof.symbolic.readers.load import load_model
     >>> [each.verdict.value for each in prove(load_model("kuniya"), "Delta > 0", "Delta > 1")]
     ['proved', 'refuted']
     """

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 
 from epiproof.symbolic.algebra.rational import Ring
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
 from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import names_in

@@ -13,7 +13,7 @@ from epiproof.proofs.checker.records import STEP_LISTS, read_statement
 from epiproof.symbolic.syntax.errors import InputError
 
 if TYPE_CHECKING:
-    from epiproof.symbolic.model import Model
+    from epiproof.symbolic.model.model import Model
 
 MAX_CERTIFICATE_BYTES = 100_000_000
 
@@ -47,7 +47,7 @@ def verify(
     """
     where = "" if isinstance(certificate, Mapping) else f"{certificate}: "
     if isinstance(model, str | PathLike):
-        from epiproof.symbolic.reader import load
+        from epiproof.symbolic.readers.load import load
 
         model = load(model, None, may_guess=True)
     (outcome,) = limited_map(partial(_verification, model), [certificate], timeout, memory_mb)

@@ -17,7 +17,7 @@ from epiproof.proofs.findings import Witness
 from epiproof.proofs.moves import SPARE_NAMES
 from epiproof.proofs.sampling import Sample
 from epiproof.symbolic.algebra.rational import Ratio
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
 from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError
 from epiproof.symbolic.syntax.names import names_in

@@ -7,9 +7,9 @@ from typing import Protocol
 from matplotlib.figure import Figure
 
 from epiproof.reports.pictures import DRAWING_MACRO, as_picture, as_svg
-from epiproof.symbolic import latex
-from epiproof.symbolic.latex import PREAMBLE
+from epiproof.symbolic.typesetting import latex
 from epiproof.symbolic.typesetting.html import to_html
+from epiproof.symbolic.typesetting.latex import PREAMBLE
 
 _STYLE = """body{font:17px/1.5 Georgia,"DejaVu Serif",serif;max-width:52em;margin:2em auto;padding:0 1em;color:#111}
 h1{font-size:1.6em;line-height:1.25}h2{font-size:1.25em;margin-top:2em;border-bottom:1px solid #bbb}

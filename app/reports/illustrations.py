@@ -16,10 +16,10 @@ from epiproof.numeric.switches.run import switches
 from epiproof.plots import plot
 from epiproof.proofs.findings import Finding
 from epiproof.symbolic.algebra.signs import Signs
-from epiproof.symbolic.derivation import derive
-from epiproof.symbolic.latex import name_in_latex
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.derivation import derive
 from epiproof.symbolic.syntax.errors import EpiproofError, UnsupportedError
+from epiproof.symbolic.typesetting.latex import name_in_latex
 
 _DIGITS = 8
 _MOST_CURVES = 8

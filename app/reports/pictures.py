@@ -10,7 +10,7 @@ from matplotlib.backends.backend_pdf import FigureCanvasPdf
 from matplotlib.figure import Figure
 from matplotlib.path import Path
 
-from epiproof.symbolic.latex import escape
+from epiproof.symbolic.typesetting.latex import escape
 
 DRAWING_MACRO = r"""\ifdefined\pdfliteral\let\epdraw\pdfliteral
 \else\ifdefined\pdfextension\def\epdraw{\pdfextension literal}

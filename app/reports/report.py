@@ -16,10 +16,10 @@ from epiproof.proofs.findings import Finding, certificate
 from epiproof.proofs.prover import prove
 from epiproof.reports import illustrations
 from epiproof.reports.documents import Document, Html, Latex
-from epiproof.symbolic.latex import MOST_TERMS, SUMMARY, escape, number_in_latex
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.errors import EpiproofError, InputError, ModelWarning
 from epiproof.symbolic.typesetting import passages
+from epiproof.symbolic.typesetting.latex import MOST_TERMS, SUMMARY, escape, number_in_latex
 
 Result = TypeVar("Result")
 _DOCUMENTS: dict[str, Callable[[], Document]] = {".tex": Latex, ".html": Html, ".htm": Html}

@@ -17,7 +17,7 @@ from epiproof.numeric.checks import EndemicCheck, Number, Profiles, SpotCheck
 from epiproof.numeric.settings import Values, check_admissible, constant_point, settle
 from epiproof.symbolic.age.hypotheses import Theorems
 from epiproof.symbolic.age.problems import THETA
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.errors import Disagreement, InputError, UnsupportedError
 
 _AGES = 101

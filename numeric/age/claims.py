@@ -17,7 +17,7 @@ from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED,
 from epiproof.numeric.reals import ball_sign
 from epiproof.numeric.settings import Settings, constant_point, require_values, truth
 from epiproof.symbolic.age.positivity import NotPositive
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
 from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
 from epiproof.symbolic.syntax.names import names_in

@@ -27,7 +27,7 @@ from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.derivation import AgeDerivation
 from epiproof.symbolic.age.positivity import has_no_return
 from epiproof.symbolic.age.problems import THETA, Table
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.errors import Disagreement, InputError
 from epiproof.symbolic.syntax.names import AGE
 

@@ -26,7 +26,7 @@ from epiproof.numeric.workers import next_step
 from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.hypotheses import Theorems
 from epiproof.symbolic.age.problems import THETA
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
 
 SAMPLES = 24

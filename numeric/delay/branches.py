@@ -40,10 +40,10 @@ from epiproof.symbolic.algebra.rational import (
     variables_of,
 )
 from epiproof.symbolic.algebra.spectral import defining_equations
-from epiproof.symbolic.boundary import only_positive_root
-from epiproof.symbolic.delays import QuasiPolynomial, characteristic_factors
-from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.endemic import in_one_unknown
+from epiproof.symbolic.ode.boundary import only_positive_root
+from epiproof.symbolic.ode.delays import QuasiPolynomial, characteristic_factors
+from epiproof.symbolic.ode.derivation import Derivation
+from epiproof.symbolic.ode.endemic import in_one_unknown
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.names import by_symbol, names_in
 

@@ -12,7 +12,7 @@ from epiproof.numeric.balls import enclose
 from epiproof.numeric.delay.winding import Quasi
 from epiproof.numeric.reals import Real, ball_sign, to_fmpq
 from epiproof.numeric.transcendental import contracted
-from epiproof.symbolic.delays import QuasiPolynomial
+from epiproof.symbolic.ode.delays import QuasiPolynomial
 
 BITS = 96
 MOST_BOXES = 3_000_000

@@ -11,7 +11,7 @@ from epiproof.numeric.delay.winding import Quasi, count_right_of
 from epiproof.numeric.evaluation import Point
 from epiproof.numeric.reals import Real, rational
 from epiproof.numeric.roots import Root, complex_roots, printed_roots
-from epiproof.symbolic.delays import QuasiPolynomial
+from epiproof.symbolic.ode.delays import QuasiPolynomial
 
 LISTED = 6
 """At least this many roots are listed, and all that are not left of the axis."""

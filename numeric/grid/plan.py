@@ -18,7 +18,7 @@ from epiproof.numeric.settings import Settings
 from epiproof.symbolic.algebra.matrices import stability_conditions
 from epiproof.symbolic.algebra.rational import Polynomial, Ratio, divisors_of
 from epiproof.symbolic.algebra.signs import NEGATIVE, NONZERO, POSITIVE, times
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import RELATIONS, Claim, Comparison, Property, SignSet
 
 Terms = tuple[tuple[tuple[int, ...], Fraction], ...]

@@ -15,7 +15,7 @@ from epiproof.numeric.reals import Real, Unclear, Undefined, accurate_ball
 from epiproof.numeric.settings import Settings, admissible_points, derivation_at, initial_totals, truth
 from epiproof.numeric.spot import Linearisation, Spot
 from epiproof.symbolic.algebra.matrices import stability_conditions
-from epiproof.symbolic.derivation import Derivation
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
 from epiproof.symbolic.syntax.errors import EpiproofError
 from epiproof.symbolic.syntax.names import names_in

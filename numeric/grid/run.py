@@ -24,8 +24,8 @@ from epiproof.numeric.grid.tally import Tally, Task
 from epiproof.numeric.reals import bits_for
 from epiproof.numeric.settings import Settings, Values, check_admissible, constant_point, derivation_at, settle
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, available_cores, limited_map
-from epiproof.symbolic.derivation import Derivation, derive
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.derivation import Derivation, derive
 from epiproof.symbolic.syntax.claims import Claim, Property
 from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import names_in
@@ -57,7 +57,7 @@ def grid(
     `timeout` is the seconds for each step, such as compiling the claims or checking one point. With it all work is done
     in other processes, so Ctrl-C is heard at once.
 
-    >>> from epiproof.symbolic.reader import load_model
+    >>> from epiproof.symbolic.readers.load import load_model
     >>> found = grid(load_model("kuniya"), "Delta > 0", vary={"R0": "1:3:21"}, values={"k": 0.4, "gamma": 52})
     >>> found.holds, found.not_applicable
     (20, 1)

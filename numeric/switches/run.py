@@ -20,8 +20,8 @@ from epiproof.numeric.switches.exact import along_curve
 from epiproof.numeric.switches.sampled import by_sampling
 from epiproof.numeric.switches.sweep import Found, Sweep
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, limited_map
-from epiproof.symbolic.derivation import derive
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.derivation import derive
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import canonical
 
@@ -64,7 +64,7 @@ def switches(
     seconds, the range is sampled and each change is enclosed by bisection, and `complete` is false. `progress` is
     called with the steps done and their number, which is 0 while it is not known.
 
-    >>> from epiproof.symbolic.reader import load_model
+    >>> from epiproof.symbolic.readers.load import load_model
     >>> found = switches(load_model("kuniya_n2"), {"R0": "1:100"}, {"k": 0.4, "gamma": 52}, digits=6)
     >>> [(each.at, each.becomes) for each in found.switches]
     [('1.06711', 'unstable')]

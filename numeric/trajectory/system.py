@@ -13,10 +13,10 @@ from epiproof.numeric.balls import enclose
 from epiproof.numeric.trajectory.crossings import Watched
 from epiproof.numeric.trajectory.dates import Formula
 from epiproof.numeric.trajectory.edges import Edges, in_floats
-from epiproof.symbolic.definitions import Definitions
-from epiproof.symbolic.delays import delay_of, lagged_values
-from epiproof.symbolic.events import Event
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.definitions import Definitions
+from epiproof.symbolic.model.events import Event
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.delays import delay_of, lagged_values
 from epiproof.symbolic.syntax.claims import SignSet
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import TIME, names_in

@@ -8,8 +8,8 @@ import sympy as sp
 
 from epiproof.symbolic.age.fields import is_scalar
 from epiproof.symbolic.age.problems import AgeSystem
-from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import UnsupportedError
 from epiproof.symbolic.syntax.names import by_symbol, names_in

@@ -27,7 +27,7 @@ from epiproof.symbolic.age.weights import Weight, split_by_weight
 from epiproof.symbolic.algebra.matrices import irreducible_blocks, leading_minors
 from epiproof.symbolic.algebra.rational import Ring
 from epiproof.symbolic.algebra.signs import NONNEGATIVE, POSITIVE, Signs
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import UnsupportedError
 from epiproof.symbolic.syntax.names import AGE, by_symbol, names_in, unused_name

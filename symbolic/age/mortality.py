@@ -7,8 +7,8 @@ import sympy as sp
 from epiproof.symbolic.age.terms import multiplied_out, with_integrals_joined
 from epiproof.symbolic.algebra.rational import compact
 from epiproof.symbolic.algebra.signs import POSITIVE, Signs
-from epiproof.symbolic.definitions import Definitions
-from epiproof.symbolic.model import AgeStructure, Model
+from epiproof.symbolic.model.definitions import Definitions
+from epiproof.symbolic.model.model import AgeStructure, Model
 from epiproof.symbolic.syntax.names import AGE, by_symbol, names_in, unused_name
 
 

@@ -14,7 +14,7 @@ from epiproof.symbolic.algebra.matrices import determinant
 from epiproof.symbolic.algebra.rational import Ring, compact, divisors_of, is_rational
 from epiproof.symbolic.algebra.signs import POSITIVE
 from epiproof.symbolic.algebra.spectral import spectral_radius
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import UnsupportedError
 from epiproof.symbolic.syntax.names import AGE, unused_name

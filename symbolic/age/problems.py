@@ -15,7 +15,7 @@ from epiproof.symbolic.algebra.rational import compact, is_zero
 from epiproof.symbolic.algebra.signs import NONPOSITIVE, Signs
 from epiproof.symbolic.algebra.slopes import slope as slope_of
 from epiproof.symbolic.algebra.slopes import value_at
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import AGE, TIME, by_symbol, names_in
 from epiproof.symbolic.syntax.printing import to_text

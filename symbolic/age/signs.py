@@ -11,7 +11,7 @@ from epiproof.symbolic.age.fields import OTHER_AGE, integrand_of
 from epiproof.symbolic.age.terms import multiplied_out
 from epiproof.symbolic.algebra.rational import compact
 from epiproof.symbolic.algebra.signs import ANY, NEGATIVE, NONNEGATIVE, NONPOSITIVE, POSITIVE, ZERO, Signs, times
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.claims import Comparison, SignSet
 from epiproof.symbolic.syntax.names import AGE, by_symbol, names_in
 

@@ -5,7 +5,7 @@ from html import escape
 
 from latex2mathml.converter import convert
 
-from epiproof.symbolic.latex import unescape
+from epiproof.symbolic.typesetting.latex import unescape
 
 _MATHS = re.compile(r"\\begin\{align\*\}(.*?)\\end\{align\*\}|\\\[(.*?)\\\]|(?<!\\)\$(.+?)\$", re.DOTALL)
 _GRID = "display:grid;justify-content:safe center;align-items:baseline;gap:.5em .3em;margin:.8em 0;overflow:auto hidden"

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import sympy as sp
 
-from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.latex import aligned, matrix_display, name_in_latex
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.names import AGE
+from epiproof.symbolic.typesetting.latex import aligned, matrix_display, name_in_latex
 from epiproof.symbolic.typesetting.passages import named
 
 

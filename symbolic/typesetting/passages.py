@@ -5,12 +5,20 @@ from collections.abc import Iterable, Mapping
 import sympy as sp
 
 from epiproof.symbolic.age.moments import Moment, Reduction
-from epiproof.symbolic.derivation import Derivation
-from epiproof.symbolic.latex import aligned, escape, inline, latex, matrix_display, name_in_latex, number_in_latex
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison
 from epiproof.symbolic.syntax.errors import EpiproofError
 from epiproof.symbolic.syntax.names import AGE, unused_name
+from epiproof.symbolic.typesetting.latex import (
+    aligned,
+    escape,
+    inline,
+    latex,
+    matrix_display,
+    name_in_latex,
+    number_in_latex,
+)
 
 _STATEMENTS = {
     "stable": "Every {} equilibrium is stable",

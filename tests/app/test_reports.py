@@ -10,7 +10,7 @@ import sympy as sp
 from matplotlib.axes import Axes
 
 import epiproof as ep
-from epiproof.symbolic.latex import aligned, escape, unescape
+from epiproof.symbolic.typesetting.latex import aligned, escape, unescape
 
 HOSTILE = '=100% of_it \\input{x} <script>alert(1)</script> $x$ \\] #&~^ -- Rubéole ‘β’ 日本 "q"'
 EQUATIONS = {"S_h": "Lambda - beta_h*S_h*I - mu*S_h", "I": "beta_h*S_h*I - (gamma + mu)*I"}

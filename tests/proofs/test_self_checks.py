@@ -10,7 +10,7 @@ import sympy as sp
 
 import epiproof as ep
 from epiproof.proofs import decision, enclosures, identities
-from epiproof.symbolic import derivation
+from epiproof.symbolic.ode import derivation
 
 FAULTS = Path(__file__).parents[1] / "faults"
 SIR = {"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"}

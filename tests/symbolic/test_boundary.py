@@ -6,7 +6,7 @@ import pytest
 import sympy as sp
 
 import epiproof as ep
-from epiproof.symbolic.boundary import equilibria_with
+from epiproof.symbolic.ode.boundary import equilibria_with
 
 S, V = sp.symbols("S V")
 POSITIVE_ROOTS = {

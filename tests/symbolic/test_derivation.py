@@ -9,7 +9,7 @@ import epiproof as ep
 from epiproof.symbolic.algebra.matrices import characteristic_coefficients
 from epiproof.symbolic.algebra.rational import Ring, irreducible_factors
 from epiproof.symbolic.algebra.signs import Signs
-from epiproof.symbolic.catalogue import example_names
+from epiproof.symbolic.readers.catalogue import example_names
 from epiproof.symbolic.syntax.claims import parse_conditions
 from epiproof.symbolic.syntax.parser import Scope
 

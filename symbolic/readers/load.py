@@ -13,16 +13,16 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from epiproof.symbolic.catalogue import example_names, example_text
-from epiproof.symbolic.delays import doubtful_delays
-from epiproof.symbolic.model import Model
-from epiproof.symbolic.routes import likely_infected
-from epiproof.symbolic.sbml.document import is_xml, read_document
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.model.routes import likely_infected
+from epiproof.symbolic.ode.delays import doubtful_delays
+from epiproof.symbolic.ode.system import idle_counters
+from epiproof.symbolic.readers.catalogue import example_names, example_text
+from epiproof.symbolic.readers.sbml.document import is_xml, read_document
 from epiproof.symbolic.syntax.errors import InputError, ModelWarning, nearest, unknown_name, within
 from epiproof.symbolic.syntax.limits import MAX_DIGITS, MAX_NESTING, PastLimit
 from epiproof.symbolic.syntax.printing import to_text
 from epiproof.symbolic.syntax.text import decode, read_bytes
-from epiproof.symbolic.system import idle_counters
 
 FORMAT = 1
 MAX_FILE_BYTES = 5_000_000
@@ -131,7 +131,7 @@ def read_model_file(source: str | PathLike[str]) -> ModelFile:
     data = _read_bytes(source)
     if is_xml(data):
         document = read_document(data)
-        from epiproof.symbolic.sbml.network import Network
+        from epiproof.symbolic.readers.sbml.network import Network
 
         network = Network(document.getModel())
         return ModelFile(network.sections(), True, network.notes, network.labels)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from epiproof.symbolic.reader import FORMAT, read_model_file
+from epiproof.symbolic.readers.load import FORMAT, read_model_file
 from epiproof.symbolic.syntax.errors import InputError, ModelWarning, within
 
 

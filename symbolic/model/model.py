@@ -13,9 +13,9 @@ from sympy.core.function import UndefinedFunction
 
 from epiproof.symbolic.algebra.rewriting import Change, mapped
 from epiproof.symbolic.algebra.signs import POSITIVE, Signs, pins_of
-from epiproof.symbolic.definitions import Definitions
-from epiproof.symbolic.events import EVENT_KEYS, Event, at_time_zero, read_event
-from epiproof.symbolic.slips import likely_slips
+from epiproof.symbolic.model.definitions import Definitions
+from epiproof.symbolic.model.events import EVENT_KEYS, Event, at_time_zero, read_event
+from epiproof.symbolic.model.slips import likely_slips
 from epiproof.symbolic.syntax.claims import Comparison, parse_conditions
 from epiproof.symbolic.syntax.display import Typeset
 from epiproof.symbolic.syntax.errors import InputError, ModelWarning, UnsupportedError, unknown_name
@@ -147,7 +147,7 @@ class Model(Typeset):
         return f"<Model {self.name!r}: {', '.join(self.compartments)}>"
 
     def _passage(self) -> str:
-        from epiproof.symbolic.latex import escape
+        from epiproof.symbolic.typesetting.latex import escape
         from epiproof.symbolic.typesetting.passages import assumptions, equations
 
         return "\n".join([f"{escape(self.name)}:", equations(self), *assumptions(self)])

@@ -9,8 +9,8 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from epiproof.symbolic.sbml.formulas import THE_TIME, Meaning, Translator, number, reads
-from epiproof.symbolic.sbml.structure import Structure, with_math
+from epiproof.symbolic.readers.sbml.formulas import THE_TIME, Meaning, Translator, number, reads
+from epiproof.symbolic.readers.sbml.structure import Structure, with_math
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError, shortened, within
 from epiproof.symbolic.syntax.limits import MAX_NESTING, PastLimit, check_size, substituted
 from epiproof.symbolic.syntax.names import TIME, names_in

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from epiproof.symbolic.algebra.signs import Signs
-from epiproof.symbolic.flows import flows_of, monomials
+from epiproof.symbolic.model.flows import flows_of, monomials
 from epiproof.symbolic.syntax.errors import nearest
 from epiproof.symbolic.syntax.names import GREEK, TIME
 
 if TYPE_CHECKING:
-    from epiproof.symbolic.model import Model
+    from epiproof.symbolic.model.model import Model
 
 
 def likely_slips(model: "Model") -> list[str]:

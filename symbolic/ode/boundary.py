@@ -27,13 +27,13 @@ from epiproof.symbolic.algebra.rational import (
 )
 from epiproof.symbolic.algebra.signs import NEGATIVE, NONPOSITIVE, POSITIVE, ZERO, PolynomialSigns, Signs
 from epiproof.symbolic.algebra.slopes import value_at
-from epiproof.symbolic.delays import shift
-from epiproof.symbolic.routes import drained_into
+from epiproof.symbolic.model.routes import drained_into
+from epiproof.symbolic.ode.delays import shift
+from epiproof.symbolic.ode.system import System
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import TIME, by_symbol, names_in, unused_name
 from epiproof.symbolic.syntax.printing import to_text
-from epiproof.symbolic.system import System
 
 _MOST_LISTED, _LINE = 8, 200
 

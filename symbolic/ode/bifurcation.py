@@ -18,11 +18,11 @@ from epiproof.symbolic.algebra.matrices import (
 from epiproof.symbolic.algebra.rational import Ratio, Ring, coefficients_in, irreducible_factors, variables_of
 from epiproof.symbolic.algebra.signs import NEGATIVE, POSITIVE, PolynomialSigns
 from epiproof.symbolic.algebra.slopes import is_undefined, slope, value_at
-from epiproof.symbolic.boundary import Equilibrium
-from epiproof.symbolic.next_generation import NextGeneration
+from epiproof.symbolic.ode.boundary import Equilibrium
+from epiproof.symbolic.ode.next_generation import NextGeneration
+from epiproof.symbolic.ode.system import System
 from epiproof.symbolic.syntax.errors import UnsupportedError
 from epiproof.symbolic.syntax.names import by_symbol, names_in
-from epiproof.symbolic.system import System
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from epiproof.symbolic.algebra.matrices import characteristic_coefficients
 from epiproof.symbolic.algebra.rational import Polynomial, Ratio, Ring, coefficients_in, compact, variables_of
 from epiproof.symbolic.algebra.signs import NONNEGATIVE, NONPOSITIVE, ZERO, Signs
 from epiproof.symbolic.algebra.slopes import slope
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.errors import UnsupportedError
 from epiproof.symbolic.syntax.names import TIME, names_in
 from epiproof.symbolic.syntax.printing import to_text

@@ -5,9 +5,9 @@ from collections.abc import Collection
 import sympy as sp
 
 from epiproof.symbolic.algebra.signs import NONPOSITIVE, POSITIVE, Signs
-from epiproof.symbolic.delays import at_rest
-from epiproof.symbolic.flows import direction, flows_of, net_rates
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.flows import direction, flows_of, net_rates
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.delays import at_rest
 from epiproof.symbolic.syntax.names import TIME, names_in
 
 

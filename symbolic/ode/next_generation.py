@@ -11,15 +11,15 @@ from epiproof.symbolic.algebra.rational import Ring, compact, is_zero
 from epiproof.symbolic.algebra.signs import NEGATIVE, ZERO, Signs
 from epiproof.symbolic.algebra.slopes import is_undefined, slope, value_at
 from epiproof.symbolic.algebra.spectral import spectral_radius
-from epiproof.symbolic.boundary import Equilibrium
-from epiproof.symbolic.delays import held_in_window, lagged_values, shift
-from epiproof.symbolic.infections import Split, splits
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.boundary import Equilibrium
+from epiproof.symbolic.ode.delays import held_in_window, lagged_values, shift
+from epiproof.symbolic.ode.infections import Split, splits
+from epiproof.symbolic.ode.system import System
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import by_symbol, names_in
 from epiproof.symbolic.syntax.printing import to_text
-from epiproof.symbolic.system import System
 
 Matrix = list[list[sp.Expr]]
 Linearise = Callable[[Sequence[sp.Expr]], Matrix]

@@ -10,9 +10,9 @@ import sympy as sp
 from epiproof.symbolic.algebra.elimination import Elimination, eliminations
 from epiproof.symbolic.algebra.matrices import characteristic_coefficients
 from epiproof.symbolic.algebra.rational import Polynomial, Ratio, Ring, generator
+from epiproof.symbolic.ode.system import System
 from epiproof.symbolic.syntax.errors import UnsupportedError
 from epiproof.symbolic.syntax.names import by_symbol, names_in
-from epiproof.symbolic.system import System
 
 _SHORT = 30
 """A parametrisation with no more terms than this is kept, if it solves for the fewest parameters."""

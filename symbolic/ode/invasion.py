@@ -7,11 +7,11 @@ from itertools import combinations
 import sympy as sp
 
 from epiproof.symbolic.algebra.matrices import irreducible_blocks
-from epiproof.symbolic.boundary import Equilibrium, equilibria_with
-from epiproof.symbolic.next_generation import next_generation
+from epiproof.symbolic.ode.boundary import Equilibrium, equilibria_with
+from epiproof.symbolic.ode.next_generation import next_generation
+from epiproof.symbolic.ode.system import System
 from epiproof.symbolic.syntax.errors import UnsupportedError
 from epiproof.symbolic.syntax.names import by_symbol
-from epiproof.symbolic.system import System
 
 MAX_STRAINS = 8
 

@@ -13,8 +13,8 @@ import sympy as sp
 from epiproof.symbolic.algebra.rational import compact, is_rational, is_zero
 from epiproof.symbolic.algebra.signs import NEGATIVE, NONNEGATIVE, NONPOSITIVE, ZERO, Signs, pins_of
 from epiproof.symbolic.algebra.slopes import is_undefined, value_at
-from epiproof.symbolic.flows import Flow, direction, flows_of, monomials, net_rates
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.flows import Flow, direction, flows_of, monomials, net_rates
+from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.names import by_symbol, names_in
 

@@ -14,20 +14,20 @@ from epiproof.symbolic.algebra.matrices import derived_names, derived_quantities
 from epiproof.symbolic.algebra.rational import Ratio, compact, divisors_of, is_zero
 from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.algebra.signs import pins_of
-from epiproof.symbolic.bifurcation import Bifurcation, bifurcation
-from epiproof.symbolic.boundary import Equilibrium, conditions_without_disease, disease_free_state
-from epiproof.symbolic.delays import QuasiPolynomial, characteristic_factors, frequency_equation, shift
-from epiproof.symbolic.endemic import Chart, Endemic
-from epiproof.symbolic.invasion import BoundaryEquilibrium, boundary_equilibria
-from epiproof.symbolic.model import Inherited, Model
-from epiproof.symbolic.next_generation import NextGeneration, next_generation, type_reproduction_numbers
-from epiproof.symbolic.special_values import special_model
+from epiproof.symbolic.model.model import Inherited, Model
+from epiproof.symbolic.ode.bifurcation import Bifurcation, bifurcation
+from epiproof.symbolic.ode.boundary import Equilibrium, conditions_without_disease, disease_free_state
+from epiproof.symbolic.ode.delays import QuasiPolynomial, characteristic_factors, frequency_equation, shift
+from epiproof.symbolic.ode.endemic import Chart, Endemic
+from epiproof.symbolic.ode.invasion import BoundaryEquilibrium, boundary_equilibria
+from epiproof.symbolic.ode.next_generation import NextGeneration, next_generation, type_reproduction_numbers
+from epiproof.symbolic.ode.special_values import special_model
+from epiproof.symbolic.ode.system import System, autonomous_system, steady_model
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.syntax.display import Typeset
 from epiproof.symbolic.syntax.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
 from epiproof.symbolic.syntax.names import by_symbol, names_in, unused_name
 from epiproof.symbolic.syntax.parser import Scope, parse
-from epiproof.symbolic.system import System, autonomous_system, steady_model
 
 if TYPE_CHECKING:
     from epiproof.symbolic.age.operators import Formulas
@@ -205,7 +205,7 @@ class Derivation(Typeset):
     def at_endemic(self, expression: object) -> sp.Expr:
         """Rewrite any quantity that a claim could mention in the free variables of `endemic`.
 
-        >>> from epiproof.symbolic.reader import load_model
+        >>> from epiproof.symbolic.readers.load import load_model
         >>> derive(load_model("kuniya")).at_endemic("beta")
         (Lambda + k)**2*(gamma + k)**2/(Lambda + gamma + 2*k)
         """

@@ -10,10 +10,10 @@ from sympy.core.function import AppliedUndef
 
 from epiproof.symbolic.algebra.rational import Ring, compact, divisors_of, is_rational, is_zero, to_rational
 from epiproof.symbolic.algebra.signs import POSITIVE, Signs
-from epiproof.symbolic.delays import QuasiPolynomial, at_rest, characteristic_factors, delays_of, slope_with_shifts
-from epiproof.symbolic.events import require_continuous
-from epiproof.symbolic.flows import flows_of, net_rates
-from epiproof.symbolic.model import Model
+from epiproof.symbolic.model.events import require_continuous
+from epiproof.symbolic.model.flows import flows_of, net_rates
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.delays import QuasiPolynomial, at_rest, characteristic_factors, delays_of, slope_with_shifts
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import TIME, by_symbol, names_in, unused_name
 

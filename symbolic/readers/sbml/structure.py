@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from epiproof.symbolic.sbml.formulas import THE_TIME, reads
+from epiproof.symbolic.readers.sbml.formulas import THE_TIME, reads
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.limits import MAX_COMPARTMENTS, MAX_NAMES, PastLimit
 from epiproof.symbolic.syntax.names import TIME, unused_name

@@ -10,14 +10,14 @@ import sympy as sp
 from epiproof.symbolic.algebra.matrices import characteristic_coefficients, irreducible_blocks, submatrix
 from epiproof.symbolic.algebra.rational import Ring
 from epiproof.symbolic.algebra.signs import NEGATIVE, POSITIVE, ZERO, Signs
-from epiproof.symbolic.boundary import Equilibrium, disease_free_state, healthy_block
-from epiproof.symbolic.delays import shift
-from epiproof.symbolic.model import Model
-from epiproof.symbolic.next_generation import NextGeneration
+from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.ode.boundary import Equilibrium, disease_free_state, healthy_block
+from epiproof.symbolic.ode.delays import shift
+from epiproof.symbolic.ode.next_generation import NextGeneration
+from epiproof.symbolic.ode.system import System, autonomous_system, conserved_sums, initial_value
 from epiproof.symbolic.syntax.errors import EpiproofError
 from epiproof.symbolic.syntax.limits import PastLimit, substituted
 from epiproof.symbolic.syntax.names import by_symbol, names_in
-from epiproof.symbolic.system import System, autonomous_system, conserved_sums, initial_value
 
 Values = dict[str, sp.Expr]
 

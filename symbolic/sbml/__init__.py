@@ -1,1 +1,0 @@
-"""SBML files, translated into what a model file holds."""
