@@ -12,8 +12,8 @@ from epiproof.numeric.reals import Real, Unclear, Undefined
 from epiproof.symbolic.algebra.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational, to_rational
 from epiproof.symbolic.algebra.spectral import defining_cases, defining_equations
 from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.model.totals import initial_value, normalises
 from epiproof.symbolic.ode.derivation import Derivation, derive
-from epiproof.symbolic.ode.system import initial_value, normalises
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.limits import check_exponents

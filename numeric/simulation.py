@@ -36,8 +36,8 @@ from epiproof.numeric.trajectory.dates import BITS
 from epiproof.numeric.trajectory.digits import Estimate, compared, notes_on_unknown, solved
 from epiproof.numeric.trajectory.system import System, with_past_parameters
 from epiproof.symbolic.age.mortality import age_structure, normalise, totals
+from epiproof.symbolic.model.lags import delays_of
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.delays import delays_of
 from epiproof.symbolic.ode.derivation import Derivation, derive
 from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.names import AGE, TIME, by_symbol, canonical, names_in

@@ -25,9 +25,9 @@ from epiproof.symbolic.algebra.matrices import (
 )
 from epiproof.symbolic.algebra.slopes import value_at
 from epiproof.symbolic.model.model import Model
+from epiproof.symbolic.model.totals import initial_value
 from epiproof.symbolic.ode.delays import characteristic_factors, shift
 from epiproof.symbolic.ode.derivation import Derivation, derive
-from epiproof.symbolic.ode.system import initial_value
 from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.names import by_symbol, names_in
 from epiproof.symbolic.syntax.printing import to_text

@@ -8,9 +8,9 @@ import sympy as sp
 from epiproof.numeric.settings import Settings
 from epiproof.symbolic.algebra.matrices import characteristic_coefficients, irreducible_blocks, submatrix
 from epiproof.symbolic.algebra.rational import Ring
-from epiproof.symbolic.ode.boundary import healthy_block
 from epiproof.symbolic.ode.delays import shift
 from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.disease_free import healthy_block
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import EpiproofError
 from epiproof.symbolic.syntax.names import by_symbol

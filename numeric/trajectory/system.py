@@ -15,8 +15,8 @@ from epiproof.numeric.trajectory.dates import Formula
 from epiproof.numeric.trajectory.edges import Edges, in_floats
 from epiproof.symbolic.model.definitions import Definitions
 from epiproof.symbolic.model.events import Event
+from epiproof.symbolic.model.lags import delay_of, lagged_values
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.delays import delay_of, lagged_values
 from epiproof.symbolic.syntax.claims import SignSet
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import TIME, names_in

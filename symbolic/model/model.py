@@ -1,32 +1,35 @@
 """The model type: what a model file says, parsed and checked."""
 
-import re
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, cast
 
 import sympy as sp
-from sympy.core.function import UndefinedFunction
 
 from epiproof.symbolic.algebra.rewriting import Change, mapped
 from epiproof.symbolic.algebra.signs import POSITIVE, Signs, pins_of
 from epiproof.symbolic.model.definitions import Definitions
-from epiproof.symbolic.model.events import EVENT_KEYS, Event, at_time_zero, read_event
+from epiproof.symbolic.model.events import Event, at_time_zero
+from epiproof.symbolic.model.sections import (
+    Table,
+    check_distinct,
+    checked_event,
+    keyed_by_name,
+    listed_strings,
+    parsed_table,
+    read_last_age,
+)
 from epiproof.symbolic.model.slips import likely_slips
 from epiproof.symbolic.syntax.claims import Comparison, parse_conditions
 from epiproof.symbolic.syntax.display import Typeset
 from epiproof.symbolic.syntax.errors import InputError, ModelWarning, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.limits import MAX_COMPARTMENTS, MAX_NAMES, PastLimit, substituted
 from epiproof.symbolic.syntax.names import AGE, TIME, by_symbol, canonical, names_in
-from epiproof.symbolic.syntax.parser import Scope, parse
+from epiproof.symbolic.syntax.parser import Scope
 from epiproof.symbolic.syntax.printing import to_text
 from epiproof.symbolic.tables.step_tables import read_table
-
-Table = Mapping[Any, object]
-"""Names (strings or SymPy symbols) to expressions (strings, numbers or SymPy expressions)."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +87,7 @@ class Model(Typeset):
         if not isinstance(name, str):
             raise InputError(f"name: expected a string, got {name!r}")
         self.name = name
-        right_sides, definitions = _keyed("equations", equations), _keyed("let", let)
+        right_sides, definitions = keyed_by_name("equations", equations), keyed_by_name("let", let)
         if not right_sides:
             raise InputError("[equations] is empty: give each compartment's rate of change")
         if len(right_sides) > MAX_COMPARTMENTS:
@@ -92,24 +95,27 @@ class Model(Typeset):
         self.compartments = tuple(right_sides)
         self.infected = self._compartment_list("infected", infected)
         self.counters = self._compartment_list("counters", counters)
-        for call in (each for each in _listed("functions", functions) if "(" in str(each)):
+        for call in (each for each in listed_strings("functions", functions) if "(" in str(each)):
             raise InputError(f"functions: give the name alone, not {str(call)!r}; a function takes one argument")
-        last_age, self.functions = _last_age(age, boundary), tuple(map(canonical, _listed("functions", functions)))
+        last_age, self.functions = (
+            read_last_age(age, boundary),
+            tuple(map(canonical, listed_strings("functions", functions))),
+        )
         if tables and age is None:
             raise InputError("[tables] holds functions of age, so it needs an [age] section")
-        self.tables = {key: read_table(key, options) for key, options in _keyed("tables", tables).items()}
+        self.tables = {key: read_table(key, options) for key, options in keyed_by_name("tables", tables).items()}
         arities = {key: count for table in self.tables.values() for key, count in table.functions.items()}
-        _check_distinct(self.compartments, definitions, [*self.functions, *arities], has_age=age is not None)
+        check_distinct(self.compartments, definitions, [*self.functions, *arities], has_age=age is not None)
 
         callable_names = [*right_sides, *self.functions, *definitions, *(key for key in arities if arities[key] == 1)]
         of_two_ages = [*(key for key in arities if arities[key] == 2), *(self.functions if age else ())]
         scope = Scope(None, callable_names, of_two_ages, last_age, has_time=age is None)
-        self.written = _parsed("equations", right_sides, scope) | _parsed("let", definitions, scope)
+        self.written = parsed_table("equations", right_sides, scope) | parsed_table("let", definitions, scope)
         expander = Definitions({key: self.written[key] for key in definitions}, self.compartments, age is not None)
         self.let = {key: expander.expand(sp.Symbol(key), f"[let] {key}") for key in definitions}
 
         def expanded(section: str, table: Table | None, keys: Collection[str]) -> dict[str, sp.Expr]:
-            parsed = _parsed(section, _keyed(section, table, keys), scope)
+            parsed = parsed_table(section, keyed_by_name(section, table, keys), scope)
             return {key: expander.expand(value, f"[{section}] {key}") for key, value in parsed.items()}
 
         self.equations = expanded("equations", right_sides, self.compartments)
@@ -138,9 +144,9 @@ class Model(Typeset):
         sides = [pair for each in self.assumptions for pair in ((each.left, each.right), (each.right, each.left))]
         self.signed_parameters = {x.name for x, bound in sides if x.is_Symbol and bound.is_number and bound <= 0}
         """The parameters that `assume` lets be zero or negative, by comparing them with a number that is."""
-        self.claims = tuple(_listed("claims", claims))
-        given = _keyed("values", values, (*self.parameters, "R0"), kind="parameter")
-        self.values = pins_of(self.assumptions) | _parsed("values", given, Scope(names=()))
+        self.claims = tuple(listed_strings("claims", claims))
+        given = keyed_by_name("values", values, (*self.parameters, "R0"), kind="parameter")
+        self.values = pins_of(self.assumptions) | parsed_table("values", given, Scope(names=()))
         self.inherited = Inherited()
 
     def __repr__(self) -> str:
@@ -257,7 +263,7 @@ class Model(Typeset):
             warnings.warn(message, ModelWarning, stacklevel=2)
 
     def _compartment_list(self, key: str, names: Sequence[object]) -> tuple[str, ...]:
-        chosen = _keyed(key, dict.fromkeys(_listed(key, names)), self.compartments)
+        chosen = keyed_by_name(key, dict.fromkeys(listed_strings(key, names)), self.compartments)
         return tuple(name for name in self.compartments if name in chosen)
 
     def _check_sections(self) -> None:
@@ -302,86 +308,16 @@ class Model(Typeset):
         scope = Scope(names=[*self.parameters, *constants])
         return tuple(
             Comparison(expander.expand(each.left, "assume"), each.relation, expander.expand(each.right, "assume"))
-            for text in _listed("assume", assume)
+            for text in listed_strings("assume", assume)
             for each in parse_conditions(text, scope, "assume")
         )
-
-
-def _listed(key: str, items: Any) -> list[Any]:
-    if isinstance(items, str | Mapping) or not isinstance(items, Iterable):
-        raise InputError(f'{key}: expected a list, such as {key} = ["..."], got {items!r}')
-    listed = list(items)
-    for item in listed:
-        if not isinstance(item, str | sp.Symbol | UndefinedFunction):
-            raise InputError(f"{key}: expected a list of strings, got the item {item!r}")
-    return listed
-
-
-def _keyed(
-    section: str, table: Table | None, allowed: Collection[str] | None = None, kind: str = "compartment"
-) -> dict[str, object]:
-    if not isinstance(table, Mapping | None):
-        raise InputError(f"{section}: expected a table of name = value lines, got {table!r}")
-    where = section if section in ("infected", "counters") or section.startswith("[") else f"[{section}]"
-    if len(table or ()) > MAX_NAMES:
-        raise PastLimit(where, MAX_NAMES, "names")
-    keyed: dict[str, object] = {}
-    for key, value in (table or {}).items():
-        if isinstance(value, list) and key in ("infected", "assume", "claims", "functions", "counters"):
-            raise InputError(f"{where} {key}: move this line above the first [section] of the file")
-        try:
-            name = canonical(key)
-        except InputError as error:
-            raise InputError(f"{where}: {error}") from None
-        if name in keyed:
-            raise InputError(f"{where}: {name!r} is given twice, in different spellings")
-        if allowed is not None and name not in allowed:
-            raise InputError(f"{where}: {unknown_name(kind, name, allowed)}")
-        keyed[name] = value
-    return keyed
-
-
-def _parsed(section: str, table: dict[str, object], scope: Scope) -> dict[str, sp.Expr]:
-    return {key: parse(value, f"[{section}] {key}", scope) for key, value in table.items()}
 
 
 def _events(
     tables: Sequence[Table], scope: Scope, let: dict[str, sp.Expr], compartments: Sequence[str]
 ) -> tuple[Event, ...]:
-    events = {(where := f"[[events]] {n}"): _event(where, each, scope) for n, each in enumerate(tables, 1)}
+    events = {(where := f"[[events]] {n}"): checked_event(where, each, scope) for n, each in enumerate(tables, 1)}
     # A `let` that is taken in the past has the past values of the parameters that events change.
     changed = {name for event in events.values() for name in event.targets} - {*let, TIME.name}
     expander = Definitions(let, {*compartments, *changed}, has_age=False)
     return tuple(event.mapped(partial(expander.expand, where=where)) for where, event in events.items())
-
-
-def _event(where: str, table: Table, scope: Scope) -> Event:
-    options = _keyed(where, table, EVENT_KEYS, kind="key")
-    options |= {
-        key: _keyed(f"{where} {key}", cast(Table, options[key])) for key in ("set", "dilutes") if key in options
-    }
-    return read_event(where, options, scope)
-
-
-def _last_age(age: Table | None, boundary: Table | None) -> sp.Expr | None:
-    if age is None:
-        if boundary is not None:
-            raise InputError("[boundary] needs an [age] section")
-        return None
-    options = _keyed("age", age, ("max", "reduction"), kind="key")
-    if "max" not in options:
-        raise InputError('[age] needs max: the last age, or "inf"')
-    is_infinite = re.fullmatch(r"\+?(inf|infinity|oo|∞)", str(options["max"]).lower())
-    last_age = sp.oo if is_infinite else parse(options["max"], "[age] max")
-    if last_age.is_number and last_age <= 0:
-        raise InputError(f"[age] max must be positive, got {last_age}")
-    return last_age
-
-
-def _check_distinct(compartments: Iterable[str], let: Iterable[str], functions: Iterable[str], has_age: bool) -> None:
-    roles = {TIME.name: "the time", **({AGE.name: "the age"} if has_age else {})}
-    for role, names in (("a compartment", compartments), ("a [let] name", let), ("a function", functions)):
-        for name in names:
-            if name in roles:
-                raise InputError(f"{name!r} is both {roles[name]} and {role}: rename it")
-            roles[name] = role

@@ -6,8 +6,8 @@ import sympy as sp
 
 from epiproof.symbolic.algebra.signs import NONPOSITIVE, POSITIVE, Signs
 from epiproof.symbolic.model.flows import direction, flows_of, net_rates
+from epiproof.symbolic.model.lags import at_rest
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.delays import at_rest
 from epiproof.symbolic.syntax.names import TIME, names_in
 
 

@@ -14,15 +14,17 @@ from epiproof.symbolic.algebra.matrices import derived_names, derived_quantities
 from epiproof.symbolic.algebra.rational import Ratio, compact, divisors_of, is_zero
 from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.algebra.signs import pins_of
+from epiproof.symbolic.model.lags import steady_model
 from epiproof.symbolic.model.model import Inherited, Model
 from epiproof.symbolic.ode.bifurcation import Bifurcation, bifurcation
-from epiproof.symbolic.ode.boundary import Equilibrium, conditions_without_disease, disease_free_state
+from epiproof.symbolic.ode.boundary import Equilibrium
 from epiproof.symbolic.ode.delays import QuasiPolynomial, characteristic_factors, frequency_equation, shift
+from epiproof.symbolic.ode.disease_free import conditions_without_disease, disease_free_state
 from epiproof.symbolic.ode.endemic import Chart, Endemic
 from epiproof.symbolic.ode.invasion import BoundaryEquilibrium, boundary_equilibria
 from epiproof.symbolic.ode.next_generation import NextGeneration, next_generation, type_reproduction_numbers
 from epiproof.symbolic.ode.special_values import special_model
-from epiproof.symbolic.ode.system import System, autonomous_system, steady_model
+from epiproof.symbolic.ode.system import System, autonomous_system
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.syntax.display import Typeset
 from epiproof.symbolic.syntax.errors import EpiproofError, InputError, ModelWarning, UnsupportedError

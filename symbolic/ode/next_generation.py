@@ -11,9 +11,10 @@ from epiproof.symbolic.algebra.rational import Ring, compact, is_zero
 from epiproof.symbolic.algebra.signs import NEGATIVE, ZERO, Signs
 from epiproof.symbolic.algebra.slopes import is_undefined, slope, value_at
 from epiproof.symbolic.algebra.spectral import spectral_radius
+from epiproof.symbolic.model.lags import lagged_values
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.ode.boundary import Equilibrium
-from epiproof.symbolic.ode.delays import held_in_window, lagged_values, shift
+from epiproof.symbolic.ode.delays import held_in_window, shift
 from epiproof.symbolic.ode.infections import Split, splits
 from epiproof.symbolic.ode.system import System
 from epiproof.symbolic.syntax.claims import Comparison

@@ -11,10 +11,12 @@ from epiproof.symbolic.algebra.matrices import characteristic_coefficients, irre
 from epiproof.symbolic.algebra.rational import Ring
 from epiproof.symbolic.algebra.signs import NEGATIVE, POSITIVE, ZERO, Signs
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.boundary import Equilibrium, disease_free_state, healthy_block
+from epiproof.symbolic.model.totals import conserved_sums, initial_value
+from epiproof.symbolic.ode.boundary import Equilibrium
 from epiproof.symbolic.ode.delays import shift
+from epiproof.symbolic.ode.disease_free import disease_free_state, healthy_block
 from epiproof.symbolic.ode.next_generation import NextGeneration
-from epiproof.symbolic.ode.system import System, autonomous_system, conserved_sums, initial_value
+from epiproof.symbolic.ode.system import System, autonomous_system
 from epiproof.symbolic.syntax.errors import EpiproofError
 from epiproof.symbolic.syntax.limits import PastLimit, substituted
 from epiproof.symbolic.syntax.names import by_symbol, names_in

@@ -6,7 +6,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from epiproof.symbolic.readers.load import FORMAT, read_model_file
+from epiproof.symbolic.readers.load import read_model_file
+from epiproof.symbolic.readers.toml import FORMAT
 from epiproof.symbolic.syntax.errors import InputError, ModelWarning, within
 
 

@@ -2,36 +2,29 @@
 
 import os
 import re
-import tomllib
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from decimal import Decimal
 from glob import glob
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from epiproof.symbolic.model.lags import doubtful_delays
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.model.routes import likely_infected
-from epiproof.symbolic.ode.delays import doubtful_delays
-from epiproof.symbolic.ode.system import idle_counters
+from epiproof.symbolic.model.totals import idle_counters
 from epiproof.symbolic.readers.catalogue import example_names, example_text
 from epiproof.symbolic.readers.sbml.document import is_xml, read_document
-from epiproof.symbolic.syntax.errors import InputError, ModelWarning, nearest, unknown_name, within
-from epiproof.symbolic.syntax.limits import MAX_DIGITS, MAX_NESTING, PastLimit
+from epiproof.symbolic.readers.toml import checked_sections, read_toml
+from epiproof.symbolic.syntax.errors import InputError, ModelWarning, nearest, within
+from epiproof.symbolic.syntax.limits import PastLimit
 from epiproof.symbolic.syntax.printing import to_text
 from epiproof.symbolic.syntax.text import decode, read_bytes
 
-FORMAT = 1
 MAX_FILE_BYTES = 5_000_000
 MAX_SBML_BYTES = 20_000_000
-_KEYS = ("name", "infected", "claims", "assume", "functions", "counters", "format")
-_SECTIONS = (
-    *("equations", "let", "values", "initial", "disease_free", "new_infections"),
-    *("age", "boundary", "tables", "events"),
-)
 _SBML_WORDS = {
     r", column \d+": "",
     r"the \[let\] names": "the rules",
@@ -139,7 +132,7 @@ def read_model_file(source: str | PathLike[str]) -> ModelFile:
         raise PastLimit("the file", MAX_FILE_BYTES, "bytes")
     if data.startswith((b"PK\x03\x04", b"\x1f\x8b")):
         raise InputError("this is an archive: unpack it, and name the model file in it")
-    return ModelFile(_checked(_read_toml(decode(data)), Path(source)))
+    return ModelFile(checked_sections(read_toml(decode(data)), Path(source)))
 
 
 def _read_bytes(source: str | PathLike[str]) -> bytes:
@@ -153,40 +146,3 @@ def _read_bytes(source: str | PathLike[str]) -> bytes:
         hint = f"did you mean {near!r}?" if near else "`epiproof examples` lists them"
         raise InputError(f"no such file or built-in example; {hint}")
     return read_bytes(Path(source), MAX_SBML_BYTES, f", or {MAX_FILE_BYTES} for TOML")
-
-
-def _read_toml(text: str) -> dict[str, Any]:
-    # Python takes quadratic time over a long whole number or a long dotted key.
-    if re.search(rf"(?<![0-9A-Fa-f_])[0-9A-Fa-f_]{{{MAX_DIGITS + 1}}}", text):
-        raise PastLimit("a number", MAX_DIGITS, "digits")
-    if re.search(rf"(?m)^[^=#\n.]*(?:\.[^=#\n.+*/]*){{{MAX_NESTING}}}", text):
-        raise PastLimit("nesting", MAX_NESTING)
-    try:
-        # Decimal keeps every digit of an unquoted number.
-        content = tomllib.loads(text, parse_float=Decimal)
-    except RecursionError:
-        raise PastLimit("nesting", MAX_NESTING) from None
-    except ArithmeticError:
-        raise PastLimit("a number", MAX_DIGITS, "digits") from None
-    except ValueError as error:
-        raise InputError(
-            f'not valid TOML: {error}. Expressions and Greek names go in straight quotes: "β" = "1/2"'
-        ) from None
-    if not content:
-        raise InputError("the file is empty: a model needs infected = [...] and [equations]")
-    return content
-
-
-def _checked(content: dict[str, Any], path: Path) -> dict[str, Any]:
-    version = content.pop("format", FORMAT)
-    if str(version) != str(FORMAT):
-        raise InputError(f"format {version!r} is not known to this release, which reads format {FORMAT}")
-    for key, value in content.items():
-        if key not in (*_KEYS, *_SECTIONS):
-            raise InputError(unknown_name("section" if isinstance(value, dict) else "key", key, (*_KEYS, *_SECTIONS)))
-    for table in content["tables"].values() if isinstance(content.get("tables"), dict) else ():
-        if isinstance(table, dict) and isinstance(table.get("file"), str):
-            table["file"] = path.parent / table["file"]
-    if "equations" not in content:
-        raise InputError("[equations] is missing")
-    return {"name": path.stem, **content}
