@@ -12,6 +12,8 @@ never load SymPy.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from epiproof.symbolic.syntax import display as _display
+
 if TYPE_CHECKING:
     from epiproof.numeric.evaluators import lambdify
     from epiproof.numeric.grid.run import grid
@@ -25,8 +27,8 @@ if TYPE_CHECKING:
     from epiproof.proofs.prover import prove
     from epiproof.proofs.verification import verify
     from epiproof.reports.report import report
+    from epiproof.symbolic.derive import derive
     from epiproof.symbolic.model.model import Model
-    from epiproof.symbolic.ode.derivation import derive
     from epiproof.symbolic.readers.load import load_model
     from epiproof.symbolic.syntax.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
     from epiproof.symbolic.syntax.parser import parse
@@ -71,13 +73,15 @@ _HOMES = {
     "proofs.prover": ["prove"],
     "proofs.verification": ["verify"],
     "reports.report": ["report"],
-    "symbolic.ode.derivation": ["derive"],
+    "symbolic.derive": ["derive"],
     "symbolic.syntax.errors": ["EpiproofError", "InputError", "ModelWarning", "UnsupportedError"],
     "symbolic.typesetting.latex": ["latex"],
     "symbolic.model.model": ["Model"],
     "symbolic.syntax.parser": ["parse"],
     "symbolic.readers.load": ["load_model"],
 }
+
+_display.Typeset.typesetter = lambda result, form: import_module("epiproof.notebook").typeset(result, form)
 
 if not TYPE_CHECKING:
 

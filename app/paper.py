@@ -15,8 +15,8 @@ from epiproof import terminal
 from epiproof.numeric.files import write_text
 from epiproof.parts import parts_of
 from epiproof.proofs.findings import Finding, Verdict, certificate
+from epiproof.symbolic.derive import derive
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.derivation import derive
 from epiproof.symbolic.syntax.errors import InputError, unknown_name
 from epiproof.symbolic.typesetting import passages
 from epiproof.symbolic.typesetting.latex import PREAMBLE, escape

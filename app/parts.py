@@ -2,19 +2,22 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import partial
 from typing import Any, Literal
 
 import sympy as sp
 
 from epiproof.numeric.workers import Exceeded, limited_map
+from epiproof.symbolic.derive import at_values, derive
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.printing import to_text
-from epiproof.symbolic.typesetting import operators, passages
+from epiproof.symbolic.typesetting import moments, operators, passages
+from epiproof.symbolic.typesetting.latex import escape
 
 Form = Literal["json", "latex", "both"]
 
@@ -27,13 +30,8 @@ class Part:
     """The part without which this one cannot be had."""
 
 
-def _moments(derivation: Derivation) -> object:
-    reduction = derivation.reduction
-    return {each.name: each for each in reduction.moments} if reduction else None
-
-
 def _normalisation(derivation: Derivation) -> object:
-    step = derivation.reduction.normalisation if derivation.reduction else None
+    step = derivation.reduction.normalisation
     return step and {"population": step.population, "names": step.names, "equations": step.model.written}
 
 
@@ -44,7 +42,7 @@ def _next_generation(derivation: Derivation) -> object:
 
 def _notes(derivation: Derivation) -> object:
     is_named = derivation.disease_free_choice[0].has_named_roots
-    if is_named or derivation.at(derivation.model.values) is derivation:
+    if is_named or at_values(derivation, derivation.model.values) is derivation:
         return []
     return ["the formulas are for general values, and fail at the model's own; eval, or --set, gives R0 there"]
 
@@ -55,13 +53,14 @@ def _critical_population(derivation: Derivation) -> object:
     return None
 
 
-def _frequency_equation(derivation: Derivation) -> object:
-    return derivation.frequency_equation if derivation.system.delays else None
+def _lacking(needs: str | None = None) -> Part:
+    """Return a part that only another kind of model has. It is null, so that the keys are the same."""
+    return Part(lambda _: None, lambda _: "", needs)
 
 
-PARTS = {
-    "normalisation": Part(_normalisation, passages.normalisation),
-    "moments": Part(_moments, passages.moments),
+_ODE_PARTS = {
+    "normalisation": _lacking(),
+    "moments": _lacking(),
     "ode": Part(lambda each: each.system.rates, passages.ode),
     "conserved": Part(lambda each: each.system.removed or None, passages.conserved),
     "disease_free": Part(lambda each: each.disease_free, passages.disease_free),
@@ -79,30 +78,66 @@ PARTS = {
     "bifurcation": Part(lambda each: each.bifurcation, passages.bifurcation, "R0"),
     "endemic": Part(lambda each: each.endemic, passages.endemic),
     "jacobian": Part(lambda each: each.jacobian, passages.jacobian, "endemic"),
-    "coefficients": Part(
-        lambda each: None if each.system.delays else each.coefficients, passages.coefficients, "jacobian"
-    ),
-    "characteristic": Part(lambda each: each.characteristic, passages.characteristic, "coefficients"),
-    "hurwitz": Part(lambda each: None if each.system.delays else each.hurwitz, passages.hurwitz, "coefficients"),
-    "frequency_equation": Part(_frequency_equation, passages.frequency_equation, "characteristic"),
+    "coefficients": Part(lambda each: each.coefficients, passages.coefficients, "jacobian"),
+    # The coefficients say it all.
+    "characteristic": Part(lambda each: each.characteristic, lambda _: "", "coefficients"),
+    "hurwitz": Part(lambda each: each.hurwitz, passages.hurwitz, "coefficients"),
+    "frequency_equation": _lacking("characteristic"),
 }
-
-
-PDE_PARTS = {
+_DELAY_PARTS = _ODE_PARTS | {
+    "coefficients": _lacking("jacobian"),
+    "characteristic": replace(_ODE_PARTS["characteristic"], latex=passages.characteristic),
+    "hurwitz": _lacking("coefficients"),
+    "frequency_equation": Part(lambda each: each.frequency_equation, passages.frequency_equation, "characteristic"),
+}
+_MOMENT_PARTS = _ODE_PARTS | {
+    "normalisation": Part(_normalisation, moments.normalisation),
+    "moments": Part(lambda each: {moment.name: moment for moment in each.reduction.moments}, moments.moments),
+    "ode": replace(_ODE_PARTS["ode"], latex=moments.moment_equations),
+}
+_PDE_PARTS = {
     "ode": Part(lambda each: each.reduction, passages.ode),
     "disease_free": Part(lambda each: each.disease_free, operators.disease_free),
     "next_generation": Part(lambda each: each.next_generation, operators.next_generation, "disease_free"),
     "R0": Part(lambda each: each.R0, operators.reproduction_number, "disease_free"),
-    "R0_holds_if": PARTS["R0_holds_if"],
-    "critical_population": PARTS["critical_population"],
+    "R0_holds_if": _ODE_PARTS["R0_holds_if"],
+    "critical_population": _ODE_PARTS["critical_population"],
     "growth_operator": Part(lambda each: each.growth_operator, operators.growth_operator, "disease_free"),
     "growth_equation": Part(lambda each: each.growth_equation, operators.growth_equation, "growth_operator"),
     "endemic": Part(lambda each: each.endemic, operators.endemic),
 }
 
 
+@dataclass(frozen=True)
+class _Contents:
+    parts: dict[str, Part]
+    basis: Callable[[Derivation], object] = lambda each: each.system
+    """What every part needs. A model that lacks it gets one error, not one for each part."""
+    summary: tuple[str, ...] = ("ode", "disease_free", "R0")
+    """The parts that are quick to derive."""
+
+
+_CONTENTS = {
+    Kind.ODE: _Contents(_ODE_PARTS),
+    Kind.DELAY: _Contents(_DELAY_PARTS),
+    Kind.MOMENTS: _Contents(_MOMENT_PARTS),
+    Kind.PDE: _Contents(_PDE_PARTS, lambda each: each.formulas, ("disease_free", "R0")),
+}
+
+
 def parts_of(model: Model) -> dict[str, Part]:
-    return PDE_PARTS if derive(model).is_pde else PARTS
+    return _CONTENTS[derive(model).kind].parts
+
+
+def summary(derivation: Derivation) -> str:
+    """Return the first parts as LaTeX. Any other is an attribute, and shows as mathematics by itself."""
+    contents, texts = _CONTENTS[derivation.kind], []
+    try:
+        for name in contents.summary:
+            texts.append(contents.parts[name].latex(derivation))
+    except EpiproofError as error:
+        texts.append(escape(f"No more is shown: {error}."))
+    return "\n".join(texts)
 
 
 def as_json(value: object) -> Any:
@@ -134,8 +169,7 @@ def derive_parts(model: Model, names: Sequence[str], *, form: Form, timeout: flo
     for name in names:
         if name not in parts:
             raise InputError(unknown_name("part", name, parts))
-    # A model that cannot be analysed at all gets one error, not one for each part.
-    getattr(derive(model), "formulas" if derive(model).is_pde else "system")
+    _CONTENTS[derive(model).kind].basis(derive(model))
     names = [*names, "R0_holds_if", "notes"] if "R0" in names else names  # R0 never stands without its conditions.
     waiting, derived = [name for name in parts if name in names or not names], Derived()
     while waiting:

@@ -3,6 +3,7 @@
 from timing import row, seconds
 
 import epiproof as ep
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.readers.catalogue import example_names
 
 LEFT_OUT = {"staged20", "mackey_glass", "yoshida_hara"}
@@ -10,7 +11,7 @@ LEFT_OUT = {"staged20", "mackey_glass", "yoshida_hara"}
 
 def main() -> None:
     for name in sorted(set(example_names()) - LEFT_OUT):
-        if ep.derive(ep.load_model(name)).is_pde:
+        if ep.derive(ep.load_model(name)).kind is Kind.PDE:
             continue
         findings: list[ep.Finding] = []
         time = seconds(lambda name=name, findings=findings: findings.extend(ep.prove(ep.load_model(name))))

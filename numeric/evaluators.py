@@ -26,9 +26,11 @@ from epiproof.numeric.spot import Spot
 from epiproof.symbolic.algebra.rational import Ratio, coefficients_in
 from epiproof.symbolic.algebra.signs import POSITIVE
 from epiproof.symbolic.algebra.spectral import LargestRoot
+from epiproof.symbolic.derive import derive
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.ode.boundary import only_positive_root
-from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.names import by_symbol, canonical, names_in
 from epiproof.symbolic.syntax.parser import Scope, parse, step
@@ -105,7 +107,11 @@ def _source(
     fixed = by_symbol({name: value for name, value in given.items() if name not in names})
     sets_r0 = "R0" in (*names, *given)
     direct = [derivation.expand(each, keep_r0=sets_r0).xreplace(fixed) for each in wanted]
-    needs = derivation.r0_conditions if derivation.has_r0 and "R0" in names_in(wanted) and not derivation.is_pde else []
+    needs = (
+        derivation.r0_conditions
+        if derivation.has_r0 and "R0" in names_in(wanted) and derivation.kind is not Kind.PDE
+        else []
+    )
     guards = [(step(each.left) if 0 in each.signs else each.left).xreplace(fixed) for each in needs]
     if names_in([*direct, *guards]) <= set(names) and not sets_r0:
         return _Formulas(direct, guards)

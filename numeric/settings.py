@@ -11,9 +11,10 @@ from epiproof.numeric.evaluation import Point
 from epiproof.numeric.reals import Real, Unclear, Undefined
 from epiproof.symbolic.algebra.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational, to_rational
 from epiproof.symbolic.algebra.spectral import defining_cases, defining_equations
+from epiproof.symbolic.derive import at_values, derive
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.model.totals import initial_value, normalises
-from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.limits import check_exponents
@@ -42,14 +43,12 @@ def derivation_at(
     derivation: Derivation, values: Values | None, solve_for: str | None = None, *, varied: Collection[str] = ()
 ) -> Derivation:
     """Return the derivation that holds at the file's values and the caller's, leaving out the names that are varied."""
-    if derivation.model.age is not None:
-        return derivation
     # A name that is not known here may be a total that only these values conserve. `settle` refuses any other.
     given = read_values(values, [canonical(key) for key in values or ()])
     left_out = {*varied, *map(canonical, filter(None, [solve_for])), *["R0"] * derivation.has_r0}
     fixed = {name: value for name, value in (derivation.model.values | given).items() if name not in left_out}
     check_admissible(derivation, constant_point(fixed))
-    return derivation.at(fixed | initial_totals(derivation, fixed, left_out))
+    return at_values(derivation, fixed | initial_totals(derivation, fixed, left_out))
 
 
 @dataclass(frozen=True)
@@ -69,8 +68,7 @@ def settle(
     also_needed: Iterable[str] = (),
 ) -> Settings:
     """Combine the file's values with the caller's, and check that none is missing."""
-    if not derivation.is_pde:
-        derivation.ode.require_formulas()
+    derivation.require_formulas()
     allowed = settable_names(derivation)
     given = read_values(values, allowed)
     for name in varied:
@@ -99,7 +97,7 @@ def initial_totals(derivation: Derivation, fixed: dict[str, sp.Expr], taken: Col
     """Return the value of each conserved total which has no other: from `[initial]`, or the model's own scale."""
     return {
         size.name: value
-        for total, size in (() if derivation.is_pde else derivation.system.conserved)
+        for total, size in derivation.conserved
         if size.is_Symbol and size.name not in (*fixed, *taken)
         if (value := initial_value(total, derivation.ode, fixed) or _scale(derivation, fixed))
     }
@@ -190,11 +188,9 @@ def specialised(model: Model, values: Values, solve_for: str | None = None) -> M
         given[name] = ring.expression(Ratio(-coefficients[0], coefficients[1]))
     elif solve_for is not None:
         raise InputError(f"solving for {solve_for} needs a value of R0")
-    if derivation.model.age is not None:
-        return model.with_values({name: value for name, value in given.items() if name in model.parameters})
-    holding = derivation.at({name: value for name, value in given.items() if value.is_number})
+    holding = at_values(derivation, {name: value for name, value in given.items() if value.is_number})
     known = {*model.parameters, *holding.parameters}
-    return holding.settled.with_values({name: value for name, value in given.items() if name in known})
+    return (holding.settled or model).with_values({name: value for name, value in given.items() if name in known})
 
 
 def constant_point(values: Mapping[str, sp.Expr]) -> Point:

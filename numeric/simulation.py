@@ -36,9 +36,11 @@ from epiproof.numeric.trajectory.dates import BITS
 from epiproof.numeric.trajectory.digits import Estimate, compared, notes_on_unknown, solved
 from epiproof.numeric.trajectory.system import System, with_past_parameters
 from epiproof.symbolic.age.mortality import age_structure, normalise, totals
+from epiproof.symbolic.derive import derive
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.lags import delays_of
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.names import AGE, TIME, by_symbol, canonical, names_in
 from epiproof.symbolic.syntax.parser import Scope, parse
@@ -115,7 +117,7 @@ def simulate(
         return _along_characteristics(
             derivation, end, values, solve_for, initial, _positive(age_step, "the age step"), last_age, clock
         )
-    if derivation.is_pde:
+    if derivation.kind is Kind.PDE:
         return _by_lines(derivation, np.linspace(0, end, points), values, solve_for, initial, last_age, clock)
     with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"), ctx.workprec(BITS):
         last = _ball(parse(until, "until", Scope(names=()))).mid()
@@ -198,7 +200,7 @@ def _point(derivation: Derivation, values: Values | None, solve_for: str | None,
     model = derivation.model
     names = sorted({*model.parameters, *(name for each in derivation.region for name in each.names)})
     given = model.values | read_values(values, [*names, *["R0"] * bool(model.infected)])
-    if (("R0" in given and "R0" not in names) or solve_for) and derivation.is_pde:
+    if (("R0" in given and "R0" not in names) or solve_for) and derivation.kind is Kind.PDE:
         from epiproof.numeric.age.check import admissible_spot
         from epiproof.numeric.age.spot import quietly
 

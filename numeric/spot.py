@@ -24,10 +24,12 @@ from epiproof.symbolic.algebra.matrices import (
     submatrix,
 )
 from epiproof.symbolic.algebra.slopes import value_at
+from epiproof.symbolic.derive import derive
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.model.totals import initial_value
 from epiproof.symbolic.ode.delays import characteristic_factors, shift
-from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError, InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.names import by_symbol, names_in
 from epiproof.symbolic.syntax.printing import to_text
@@ -196,7 +198,7 @@ def evaluate(
         raise InputError(unknown_name("part", part, PARTS))
     derivation = derive(model)
     is_searched = bool({"endemic", "roots"} & set(only))
-    if derivation.is_pde:
+    if derivation.kind is Kind.PDE:
         from epiproof.numeric.age.check import check
 
         return replace(check(derivation, values, solve_for, digits, only), searched=is_searched)

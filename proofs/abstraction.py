@@ -17,7 +17,7 @@ from epiproof.proofs.confirmation import State, compare_with_spot_check, contrad
 from epiproof.proofs.decision import Decision
 from epiproof.proofs.findings import Finding, Verdict
 from epiproof.proofs.named_parts import NamedParts, with_named_parts
-from epiproof.proofs.statements import NotRational, model_steps, steps_of_enclosure
+from epiproof.proofs.statements import NotRational, steps_of_enclosure
 from epiproof.proofs.witnesses import by_checker_names, describe, roundings, states_in
 from epiproof.symbolic.algebra.signs import Signs, pins_of
 from epiproof.symbolic.ode.derivation import Derivation
@@ -38,7 +38,7 @@ def decide_with_named_parts(derivation: Derivation, claim: Claim, pins: Sequence
     except UnsupportedError as error:
         raise NotRational(f"with the parts that are not rational taken as parameters, {error}") from None
     steps = [f"writing {name} for {to_text(part)}" for name, part in named.parts.items()]
-    finding = replace(finding, claim=claim.text, rests_on=(*model_steps(derivation), *steps, *finding.rests_on))
+    finding = replace(finding, claim=claim.text, rests_on=(*derivation.steps_to_ode, *steps, *finding.rests_on))
     if finding.verdict is Verdict.VACUOUS:
         return finding
     if not named.parts:  # Only pinned values were put in, so its points are the model's own.

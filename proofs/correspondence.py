@@ -8,12 +8,14 @@ from typing import NamedTuple
 import sympy as sp
 
 from epiproof.proofs.checker.records import Statement
-from epiproof.proofs.statements import model_steps, whole_split
+from epiproof.proofs.statements import whole_split
 from epiproof.proofs.transcript import Transcript, Written
 from epiproof.symbolic.algebra.rational import Ring, divisors_of, irreducible_factors, is_zero
 from epiproof.symbolic.algebra.signs import NONPOSITIVE, Signs, pins_of, times
+from epiproof.symbolic.derive import at_values, derive, under_conditions
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import EpiproofError
 from epiproof.symbolic.syntax.names import by_symbol, names_in
@@ -39,7 +41,7 @@ def agreement(statement: Statement, model: Model, *, is_counterexample: bool) ->
     if model.time_dependence:
         raise Differs(f"{model.time_dependence}, and a certificate is about autonomous equations")
     general, stated = derive(model), Transcript(statement)
-    if general.is_pde:
+    if general.kind is Kind.PDE:
         raise Differs("the model is a PDE without moment equations, and a certificate is about an ODE")
     if set(stated.equations) != set(general.ode.compartments):
         own, theirs = (", ".join(each) or "none" for each in (stated.equations, general.ode.compartments))
@@ -62,13 +64,11 @@ def _derivations(general: Derivation, stated: Transcript) -> Iterator[Derivation
     if general.has_r0:
         pinned.pop("R0", None)
     beyond = {name: value for name, value in pinned.items() if name not in pins_of(general.model.assumptions)}
-    holding = general.at(beyond)
+    holding = at_values(general, beyond)
     yield holding
-    yield general.at(pinned)
-    if general.model.age is None and stated.disease_free:
-        model = holding.settled
-        narrowing = [each for each in (*stated.assumptions, *stated.conditions) if each.names <= set(model.parameters)]
-        yield derive(model.replaced({"assumptions": (*model.assumptions, *narrowing)}))
+    yield at_values(general, pinned)
+    if stated.disease_free:
+        yield under_conditions(holding, (*stated.assumptions, *stated.conditions))
 
 
 def _meanings(general: Derivation, derivation: Derivation, stated: Transcript) -> Iterator[Parts]:
@@ -150,7 +150,7 @@ class _Matching:
         extra = self._extra_assumptions()
         self._check_lets()
         self._check_disease_free()
-        steps = model_steps(self.general)
+        steps = self.general.steps_to_ode
         for name, part in self.parts.items():
             if is_counterexample and not part.is_Symbol:
                 raise Differs(f"its example chooses {name} freely, where the model has {to_text(part)}")

@@ -73,9 +73,6 @@ class Finding(Typeset):
                 texts[-1] += f" The rightmost eigenvalue is ${number_in_latex(real or '0')}{pair}$."
         return [*texts, *[escape(f"It rests on {'; '.join(self.rests_on)}.")] * bool(self.rests_on)]
 
-    def _passage(self) -> str:
-        return f"{self.verdict.value.capitalize()}: " + "\n".join(self.passages())
-
 
 def _shortened(state: dict[str, str]) -> dict[str, str | None]:
     return {name: f"{Decimal(text):.8g}" if "." in text else text for name, text in state.items()}

@@ -15,8 +15,9 @@ from epiproof.proofs.statements import NotRational, whole_split
 from epiproof.symbolic.algebra.rational import Ring, is_zero, to_rational
 from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.algebra.signs import NONPOSITIVE, Signs, pins_of
+from epiproof.symbolic.derive import derive
 from epiproof.symbolic.model.model import Inherited, Model
-from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
 from epiproof.symbolic.syntax.names import names_in, unused_name
 from epiproof.symbolic.syntax.printing import to_text
@@ -78,7 +79,7 @@ def _with_exponents_pinned(derivation: Derivation, pins: Sequence[Comparison]) -
     model, values = derivation.model, pins_of([*derivation.model.assumptions, *pins])
     inside = (names_in([part]) for part in Ring(derivation.ode.equations.values()).opaque.values())
     needed = {name for names in inside if not names.isdisjoint(model.compartments) for name in names} & values.keys()
-    if not needed or model.age is not None:
+    if not needed or derivation.settled is None:
         return derivation
     return derive(derivation.settled.pinned({name: values[name] for name in sorted(needed)}))
 

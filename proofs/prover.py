@@ -23,8 +23,10 @@ from epiproof.proofs.findings import Finding, Findings, Verdict
 from epiproof.proofs.moment_witnesses import about_the_pde
 from epiproof.proofs.statements import NotRational, standard_claims
 from epiproof.symbolic.algebra.rewriting import mapped
+from epiproof.symbolic.derive import at_values, derive, under_conditions
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError, UnsupportedError
 from epiproof.symbolic.syntax.names import canonical
@@ -78,7 +80,7 @@ def _pinned(
     given = {name: value for name, value in derivation.model.values.items() if use_values and name not in freed}
     given |= read_values(values, [canonical(key) for key in values or ()])
     check_admissible(derivation, constant_point(given))
-    derivation = derivation.at(given)
+    derivation = at_values(derivation, given)
     read_values(values, settable_names(derivation))
     given |= initial_totals(derivation, given, [solve_for]) if use_values else {}
     check_admissible(derivation, constant_point(given))
@@ -89,7 +91,7 @@ def _pinned(
 
 def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
     try:
-        if derive(model).is_pde:
+        if derive(model).kind is Kind.PDE:
             from epiproof.proofs.age_theorems import AgeDecision
 
             return AgeDecision(derive(model), claim, pins).finding()
@@ -107,11 +109,10 @@ def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
 def _under_conditions(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Derivation | None:
     """Return the derivation under the claim's conditions, if they call for another disease-free state."""
     is_about_it = isinstance(claim.statement, Property) and claim.statement.equilibrium == "disease_free"
-    model, conditions = derivation.settled, mapped(claim.conditions, partial(derivation.expand, keep_r0=True))
-    narrowing = [each for each in (*conditions, *pins) if each.names <= set(model.parameters)]
-    if model.age is None and narrowing and (is_about_it or "R0" in claim.names):
+    conditions = mapped(claim.conditions, partial(derivation.expand, keep_r0=True))
+    if is_about_it or "R0" in claim.names:
         with suppress(EpiproofError):
-            other = derive(model.replaced({"assumptions": (*model.assumptions, *narrowing)}))
+            other = under_conditions(derivation, (*conditions, *pins))
             return other if other.disease_free != derivation.disease_free else None
     return None
 

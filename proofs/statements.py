@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 
 from epiproof.symbolic.algebra.rational import Ring
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
 from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError
@@ -22,7 +23,7 @@ class NotRational(UnsupportedError):
 
 def standard_claims(derivation: Derivation) -> list[str]:
     try:
-        has_threshold = derivation.has_r0 and bool(derivation.is_pde or derivation.disease_free)
+        has_threshold = derivation.has_r0 and bool(derivation.kind is Kind.PDE or derivation.disease_free)
     except InputError:  # There is no disease-free state, as when the infected immigrate.
         has_threshold = False
     except UnsupportedError:
@@ -75,26 +76,17 @@ def whole_split(derivation: Derivation) -> dict[str, sp.Expr]:
     return dict.fromkeys(derivation.ode.infected, sp.S.Zero) | generation.new_infections
 
 
-def model_steps(derivation: Derivation) -> list[str]:
-    """Name the steps that lead from the model to the ODE that a verdict is about."""
-    if derivation.reduction:
-        needs = " and ".join(map(str, derivation.reduction.unchecked))
-        where = f"; their equilibria are the PDE's where {needs}" if needs else ""
-        return [f"the reduction of the PDE to its moment equations, which the verdict is about{where}"]
-    return ["dropping the delays, which leaves the equilibria as they are"] * bool(derivation.system.delays)
-
-
 def trusted_steps(derivation: Derivation, entry: Entry) -> tuple[str, ...]:
     """Name what a verdict rests on beyond the checker."""
     choices = chosen_steps(derivation, has_state="disease_free" in entry, has_r0="new_infections" in entry)
-    return (*model_steps(derivation), *choices)
+    return (*derivation.steps_to_ode, *choices)
 
 
 def steps_of_enclosure(derivation: Derivation, claim: Claim) -> tuple[str, ...]:
     """Name what a verdict by ball arithmetic rests on. It keeps any delays."""
     has_r0 = derivation.has_r0 and "R0" in claim.names
     has_state = has_r0 or (isinstance(claim.statement, Property) and claim.statement.equilibrium == "disease_free")
-    steps = [] if derivation.system.delays else model_steps(derivation)
+    steps = list(derivation.steps_to_system)
     with suppress(EpiproofError):
         steps += chosen_steps(derivation, has_state=has_state, has_r0=has_r0)
     return tuple(steps)

@@ -16,8 +16,9 @@ from epiproof.numeric.switches.run import switches
 from epiproof.plots import plot
 from epiproof.proofs.findings import Finding
 from epiproof.symbolic.algebra.signs import Signs
+from epiproof.symbolic.derive import derive
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.derivation import derive
 from epiproof.symbolic.syntax.errors import EpiproofError, UnsupportedError
 from epiproof.symbolic.typesetting.latex import name_in_latex
 
@@ -80,7 +81,7 @@ def _duration(check: SpotCheck) -> float:
 
 def trajectory(example: Example) -> tuple[Figure, str]:
     model, figure = example.model, _new_figure()
-    if derive(model).is_pde:
+    if derive(model).kind is Kind.PDE:
         plot(example.check, "new_infections", ax=figure.add_subplot())
         return figure, "The ages at which the first generations are infected."
     run = simulate(model, _duration(example.check), example.values, solve_for=example.solve_for, points=801)
@@ -99,7 +100,7 @@ def trajectory(example: Example) -> tuple[Figure, str]:
 def equilibria(example: Example) -> tuple[Figure, str]:
     model, check, figure = example.model, example.check, _new_figure()
     derivation = derive(model)
-    if derivation.is_pde:
+    if derivation.kind is Kind.PDE:
         if not (check.endemic and check.endemic[0].profiles):
             raise UnsupportedError("no endemic state was found")
         names = [name for name in check.endemic[0].profiles.values if name in model.compartments][:_MOST_CURVES]

@@ -22,8 +22,8 @@ from epiproof.numeric.grid.precise import Balls, Precise
 from epiproof.numeric.reals import bits_for, to_fmpq
 from epiproof.numeric.settings import Settings
 from epiproof.numeric.workers import next_step
+from epiproof.symbolic.derive import derive
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.derivation import derive
 from epiproof.symbolic.syntax.claims import Claim
 
 Indices = NDArray[np.intp]

@@ -18,6 +18,7 @@ from epiproof.numeric.settings import Settings
 from epiproof.symbolic.algebra.matrices import stability_conditions
 from epiproof.symbolic.algebra.rational import Polynomial, Ratio, divisors_of
 from epiproof.symbolic.algebra.signs import NEGATIVE, NONZERO, POSITIVE, times
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import RELATIONS, Claim, Comparison, Property, SignSet
 
@@ -78,7 +79,7 @@ def compile_plan(
     derivation: Derivation, claims: Sequence[Claim], settings: Settings, axes: Sequence[str]
 ) -> Plan | None:
     """Return the plan, or None if the claims do not come down to polynomials in one unknown."""
-    if derivation.is_pde:
+    if derivation.kind is Kind.PDE:
         return None
     try:
         compiler = _Compiler(derivation, settings, axes)

@@ -15,6 +15,7 @@ from epiproof.numeric.reals import Real, Unclear, Undefined, accurate_ball
 from epiproof.numeric.settings import Settings, admissible_points, derivation_at, initial_totals, truth
 from epiproof.numeric.spot import Linearisation, Spot
 from epiproof.symbolic.algebra.matrices import stability_conditions
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
 from epiproof.symbolic.syntax.errors import EpiproofError
@@ -32,7 +33,7 @@ def judge_point(
     digits: int | None = None,
 ) -> list[Outcome]:
     varied = {name: sp.Rational(value) for name, value in at.items()}
-    if derivation.is_pde:
+    if derivation.kind is Kind.PDE:
         from epiproof.numeric.age.claims import judge_spot
 
         return judge_spot(derivation, claims, settings, varied, digits)

@@ -8,8 +8,9 @@ import sympy as sp
 from epiproof.numeric.settings import Settings
 from epiproof.symbolic.algebra.matrices import characteristic_coefficients, irreducible_blocks, submatrix
 from epiproof.symbolic.algebra.rational import Ring
+from epiproof.symbolic.derive import under_conditions
 from epiproof.symbolic.ode.delays import shift
-from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.ode.disease_free import healthy_block
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import EpiproofError
@@ -31,8 +32,8 @@ def regimes(derivation: Derivation, settings: Settings, needs_r0: bool) -> Itera
     yield Regime(derivation, [*of_state, *of_split])
     pins = [Comparison(sp.Symbol(name), "==", value) for name, value in settings.fixed.items()]
     for need in (each for each in of_state if each.relation != "!="):
-        model, failure = derivation.settled, Comparison(need.difference, "<", sp.S.Zero)
-        other = derive(model.replaced({"assumptions": (*model.assumptions, *pins, failure)}))
+        failure = Comparison(need.difference, "<", sp.S.Zero)
+        other = under_conditions(derivation, (*pins, failure))
         try:
             yield Regime(other, [failure, *(each for part in _conditions(other, settings, needs_r0) for each in part)])
         except EpiproofError:  # Nothing takes its place, and the general formulas say that they do not apply.

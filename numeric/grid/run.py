@@ -24,8 +24,10 @@ from epiproof.numeric.grid.tally import Tally, Task
 from epiproof.numeric.reals import bits_for
 from epiproof.numeric.settings import Settings, Values, check_admissible, constant_point, derivation_at, settle
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, available_cores, limited_map
+from epiproof.symbolic.derive import derive
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Property
 from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import names_in
@@ -135,7 +137,7 @@ def _job(
         notes.append(f"each point was checked by itself, which is slow: compiling the claims stopped, as {plan.reason}")
         plan = None
     claims = [derive(model).read_claim(text) for text in preparation.texts]
-    return Job(model, claims, settings, axes, plan, digits, derive(model).is_pde), notes
+    return Job(model, claims, settings, axes, plan, digits, derive(model).kind is Kind.PDE), notes
 
 
 @dataclass
@@ -170,7 +172,7 @@ class _Preparation:
     def _settings(self) -> Settings:
         derivation, comparisons = self._derivation, [each for claim in self._claims for each in claim.comparisons]
         sides = [side for each in comparisons for side in (each.left, each.right)]
-        needed = names_in(derivation.expand(side, keep_r0=not derivation.is_pde) for side in sides)
+        needed = names_in(derivation.expand(side, keep_r0=derivation.kind is not Kind.PDE) for side in sides)
         needed |= names_in(derivation.subject.new_infections.values()) if "R0" in needed else set()
         settings = settle(derivation, self.values, self.solve_for, varied=self._varied, also_needed=needed)
         check_admissible(derivation, constant_point(settings.fixed))
@@ -182,7 +184,11 @@ class _Preparation:
     def plan(self) -> Plan | None:
         derivation = self._derivation
         try:
-            if derivation.has_r0 and not derivation.is_pde and any("R0" in claim.names for claim in self._claims):
+            if (
+                derivation.has_r0
+                and derivation.kind is not Kind.PDE
+                and any("R0" in claim.names for claim in self._claims)
+            ):
                 _ = derivation.R0
             return compile_plan(derivation, self._claims, self._settings, self._varied)
         except (InputError, UnsupportedError):

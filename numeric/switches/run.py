@@ -20,8 +20,9 @@ from epiproof.numeric.switches.exact import along_curve
 from epiproof.numeric.switches.sampled import by_sampling
 from epiproof.numeric.switches.sweep import Found, Sweep
 from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, limited_map
+from epiproof.symbolic.derive import derive
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.derivation import derive
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import canonical
 
@@ -85,11 +86,11 @@ def switches(
         return _limited(partial(_arcs, found.crossings), sweep, timeout, _unheard)
 
     def curves() -> list[Curve]:
-        has_curves = not derivation.is_pde and derivation.system.delays and found.is_complete
+        has_curves = derivation.kind is not Kind.PDE and derivation.system.delays and found.is_complete
         return _limited(enclosed.curves, sweep, timeout, _unheard) if has_curves else []
 
     changes, notes = [each for each in found.crossings if each.becomes], [*notes, *found.notes]
-    return Switches(name, changes, found.crossings, found.is_complete, arcs, curves, derivation.is_pde, notes)
+    return Switches(name, changes, found.crossings, found.is_complete, arcs, curves, derivation.kind is Kind.PDE, notes)
 
 
 def _read_range(vary: Mapping[Any, object]) -> tuple[str, Fraction, Fraction]:
@@ -113,7 +114,7 @@ def _subject(values: Values | None, solve_for: str | None, name: str, model: Mod
 
 def _by_best_way(sweep: Sweep, timeout: float | None, progress: Progress) -> Found:
     ways: list[_Way] = [_by_meshes]
-    if not sweep.derivation.is_pde:
+    if sweep.derivation.kind is not Kind.PDE:
         ways = [*[along_curve] * (not sweep.derivation.system.delays), enclosed.along_branches, by_sampling]
     notes, reason = list[str](), ""
     with closing(limited_map(partial(_attempt, sweep), ways, timeout, DEFAULT_MEMORY_MB, progress)) as outcomes:

@@ -13,8 +13,9 @@ from epiproof.numeric.reals import Undefined, rational, to_fmpq
 from epiproof.numeric.settings import Settings, admissible_points, constant_point, violated
 from epiproof.numeric.spot import Spot
 from epiproof.symbolic.algebra.rational import to_rational
+from epiproof.symbolic.derive import derive
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.derivation import Derivation, derive
+from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.names import by_symbol
 
 

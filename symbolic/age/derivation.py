@@ -8,25 +8,41 @@ import sympy as sp
 
 from epiproof.symbolic.age.fields import is_scalar
 from epiproof.symbolic.age.problems import AgeSystem
+from epiproof.symbolic.age.reduced import StructuredDerivation
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
-from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import UnsupportedError
 from epiproof.symbolic.syntax.names import by_symbol, names_in
 
 
-class AgeDerivation(Derivation):
+class AgeDerivation(StructuredDerivation):
     """Parts that only an ODE has raise UnsupportedError, with the reason why there is none."""
 
-    is_pde = True
+    kind = Kind.PDE
 
     def __init__(self, model: Model, reason: str) -> None:
         super().__init__(model)
         self.reason = reason
 
-    @cached_property
+    @property
     def reduction(self) -> NoReturn:
         raise UnsupportedError(self.reason)
+
+    @cached_property
+    def ode(self) -> NoReturn:
+        raise UnsupportedError(self.reason)
+
+    @cached_property
+    def age_R0(self) -> NoReturn:
+        raise UnsupportedError(self.reason)
+
+    @property
+    def conserved(self) -> tuple[()]:
+        return ()
+
+    def require_formulas(self) -> None:
+        """An unspecified mortality may cancel, so the meshes judge this."""
 
     @cached_property
     def age_system(self) -> AgeSystem:

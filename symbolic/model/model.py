@@ -152,12 +152,6 @@ class Model(Typeset):
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(self.compartments)}>"
 
-    def _passage(self) -> str:
-        from epiproof.symbolic.typesetting.latex import escape
-        from epiproof.symbolic.typesetting.passages import assumptions, equations
-
-        return "\n".join([f"{escape(self.name)}:", equations(self), *assumptions(self)])
-
     @property
     def names(self) -> set[str]:
         """Every name that the author has used."""

@@ -1,20 +1,34 @@
 """Names that are probably slips. Any stray name is a valid parameter, so no error can catch them."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import sympy as sp
 
 from epiproof.symbolic.algebra.signs import Signs
 from epiproof.symbolic.model.flows import flows_of, monomials
+from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import nearest
 from epiproof.symbolic.syntax.names import GREEK, TIME
 
-if TYPE_CHECKING:
-    from epiproof.symbolic.model.model import Model
+
+class Written(Protocol):
+    """What is asked of a model."""
+
+    compartments: tuple[str, ...]
+    parameters: tuple[str, ...]
+    written: dict[str, sp.Expr]
+    let: dict[str, sp.Expr]
+    equations: dict[str, sp.Expr]
+    values: dict[str, sp.Expr]
+
+    @property
+    def names(self) -> set[str]: ...
+    @property
+    def region(self) -> tuple[Comparison, ...]: ...
 
 
-def likely_slips(model: "Model") -> list[str]:
+def likely_slips(model: Written) -> list[str]:
     """Return a message for each parameter that looks like a slip, with what was probably meant."""
     nodes = [node for value in model.written.values() for node in sp.preorder_traversal(value)]
     uses, found = [node.name for node in nodes if node.is_Symbol], {}
@@ -25,7 +39,7 @@ def likely_slips(model: "Model") -> list[str]:
     return list(dict.fromkeys(found.values()))
 
 
-def _suspicions(model: "Model", name: str, nodes: list[sp.Basic], *, is_lone: bool) -> Iterator[str]:
+def _suspicions(model: Written, name: str, nodes: list[sp.Basic], *, is_lone: bool) -> Iterator[str]:
     symbol, others = sp.Symbol(name), sorted(model.names - {name})
     for other in others:
         if other.replace("_", "") == name.replace("_", "") and not {name, other} <= model.values.keys():
@@ -50,7 +64,7 @@ def _suspicions(model: "Model", name: str, nodes: list[sp.Basic], *, is_lone: bo
             yield f"{name!r} appears once and is taken as a parameter; did you mean {near!r}?"
 
 
-def _readings(model: "Model", name: str) -> list[sp.Expr]:
+def _readings(model: Written, name: str) -> list[sp.Expr]:
     """Return what else it could be: a name in the other case, or names side by side that end in a compartment."""
     known = model.names - {name}
     found = [sp.Symbol(other) for other in sorted(known) if other.lower() == name.lower()]
@@ -65,7 +79,7 @@ def _spelled(meant: sp.Expr, name: str) -> str:
     return "*".join(sorted(map(str, sp.Mul.make_args(meant)), key=name.find))
 
 
-def _balance(model: "Model", reading: dict[sp.Symbol, sp.Expr]) -> int:
+def _balance(model: Written, reading: dict[sp.Symbol, sp.Expr]) -> int:
     """Count the signs of sense: flows that another equation undoes, less losses from a compartment that is empty."""
     past = {sp.Function(name): sp.Symbol(name) for name in model.compartments}
     signs, terms, score = Signs(model.region), dict[str, set[sp.Expr]](), 0

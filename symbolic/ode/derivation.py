@@ -1,24 +1,20 @@
-"""Everything that is derived from a model, each part on first use."""
+"""Everything that is derived from an ODE model, each part on first use."""
 
 import warnings
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING
+from functools import cached_property
+from typing import Any, ClassVar
 
 import sympy as sp
 
-from epiproof.symbolic.age.moments import Reduction, reduce_to_ode
-from epiproof.symbolic.age.reproduction import AgeReproduction, age_reproduction
 from epiproof.symbolic.algebra.matrices import derived_names, derived_quantities
 from epiproof.symbolic.algebra.rational import Ratio, compact, divisors_of, is_zero
 from epiproof.symbolic.algebra.rewriting import mapped
-from epiproof.symbolic.algebra.signs import pins_of
-from epiproof.symbolic.model.lags import steady_model
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Inherited, Model
 from epiproof.symbolic.ode.bifurcation import Bifurcation, bifurcation
 from epiproof.symbolic.ode.boundary import Equilibrium
-from epiproof.symbolic.ode.delays import QuasiPolynomial, characteristic_factors, frequency_equation, shift
 from epiproof.symbolic.ode.disease_free import conditions_without_disease, disease_free_state
 from epiproof.symbolic.ode.endemic import Chart, Endemic
 from epiproof.symbolic.ode.invasion import BoundaryEquilibrium, boundary_equilibria
@@ -31,17 +27,15 @@ from epiproof.symbolic.syntax.errors import EpiproofError, InputError, ModelWarn
 from epiproof.symbolic.syntax.names import by_symbol, names_in, unused_name
 from epiproof.symbolic.syntax.parser import Scope, parse
 
-if TYPE_CHECKING:
-    from epiproof.symbolic.age.operators import Formulas
-
 
 class Derivation(Typeset):
     """The analysis of one model. Results are SymPy expressions over plain symbols.
 
-    From `jacobian` on, they hold at the endemic equilibrium, in the free variables of `endemic`.
+    From `jacobian` on, they hold at the endemic equilibrium, in the free variables of `endemic`. Each other kind of
+    model has a subclass.
     """
 
-    is_pde = False
+    kind: ClassVar[Kind] = Kind.ODE
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -49,29 +43,41 @@ class Derivation(Typeset):
     def __repr__(self) -> str:
         return f"<Derivation of {self.model!r}>"
 
-    def _passage(self) -> str:
-        from epiproof.symbolic.typesetting.passages import summary
-
-        return summary(self)
-
-    @cached_property
-    def reduction(self) -> Reduction | None:
-        """The steps from an age-structured model to its moment equations; None for an ODE model."""
-        return reduce_to_ode(self.model) if self.model.age else None
+    @property
+    def reduction(self) -> Any:
+        """The steps from an age-structured model to its moment equations; None for a model without ages."""
+        return None
 
     @cached_property
     def ode(self) -> Model:
         """The model itself, its moment equations, or for a delay model the ODE with the same equilibria."""
-        return self.reduction.ode if self.reduction else steady_model(self.model)
+        return self.model
+
+    @property
+    def steps_to_ode(self) -> list[str]:
+        """What leads from the model to `ode`, in words."""
+        return []
 
     @cached_property
     def system(self) -> System:
-        return autonomous_system(self.ode if self.reduction else self.model)
+        return autonomous_system(self.ode)
+
+    @property
+    def steps_to_system(self) -> list[str]:
+        return self.steps_to_ode
 
     @property
     def subject(self) -> Model:
         """The model that claims are about."""
         return self.ode
+
+    @property
+    def conserved(self) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
+        return self.system.conserved
+
+    def require_formulas(self) -> None:
+        """Raise UnsupportedError if numbers would need a function that is left unspecified."""
+        self.ode.require_formulas()
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -127,22 +133,19 @@ class Derivation(Typeset):
         return mapped(list(dict.fromkeys(needs)), lambda side: side.xreplace(by_symbol(state.roots)))
 
     @cached_property
-    def settled(self) -> Model:
-        """The model, with what was inferred of it made part of it, so that a rewriting of it keeps its meaning."""
-        if self.model.age is not None:
-            return self.model
+    def settled(self) -> Model | None:
+        """The model, with what was inferred of it made part of it, so that a rewriting of it keeps its meaning.
+
+        None if the inferences are not of the model itself, but of its moments.
+        """
         gains: dict[str, sp.Expr] = {}
         with suppress(EpiproofError):
             gains = self.next_generation.new_infections
         return self.model.replaced({"inherited": Inherited(dict(self.system.conserved), gains)})
 
-    def at(self, values: Mapping[str, sp.Expr]) -> "Derivation":
-        """Return the derivation that holds at these values: this one, or that of the model with them put in.
-
-        The second is needed where a birth rate is 0, say, or the host dies out, or an exponent decides a derivative.
-        """
-        special = special_model(self, values)
-        return self if special is None else _derivation(special)
+    def special_model(self, values: Mapping[str, sp.Expr]) -> Model | None:
+        """Return the model with these values put in, if the formulas here fail at them."""
+        return special_model(self, values)
 
     @cached_property
     def chart(self) -> Chart:
@@ -154,9 +157,7 @@ class Derivation(Typeset):
 
     @cached_property
     def jacobian(self) -> sp.ImmutableMatrix:
-        """With delays, the derivatives by past values carry exp(-z·delay)."""
-        waves = {shift(index): sp.exp(-self._z * delay) for index, delay in enumerate(self.system.delays)}
-        return sp.ImmutableMatrix(self._charted).xreplace(waves)
+        return sp.ImmutableMatrix(self._charted)
 
     @cached_property
     def _charted(self) -> list[list[sp.Expr]]:
@@ -165,11 +166,6 @@ class Derivation(Typeset):
     @property
     def _z(self) -> sp.Symbol:
         return sp.Symbol(unused_name("z", self.ode.names))
-
-    @cached_property
-    def _endemic_factors(self) -> list[QuasiPolynomial]:
-        solved = by_symbol(self.endemic.solved)
-        return characteristic_factors(self._charted, [delay.xreplace(solved) for delay in self.system.delays])
 
     @cached_property
     def coefficients(self) -> dict[str, sp.Expr]:
@@ -187,8 +183,6 @@ class Derivation(Typeset):
     @cached_property
     def characteristic(self) -> sp.Expr:
         """det(z - jacobian); the variable is renamed if the model uses `z`."""
-        if self.system.delays:
-            return sp.Mul(*(each.expression(self._z) ** each.multiplicity for each in self._endemic_factors))
         return sp.Add(*(each * self._z**power for power, each in enumerate((*self.coefficients.values(), 1))))
 
     @cached_property
@@ -199,15 +193,13 @@ class Derivation(Typeset):
     @cached_property
     def frequency_equation(self) -> sp.Expr:
         """What vanishes at omega if i·omega is a characteristic root, where one delay enters, and linearly."""
-        delayed = [each for each in self._endemic_factors if len(each.terms) > 1]
-        if len(delayed) != 1 or len(delayed[0].terms) != 2:
-            raise UnsupportedError("it needs a characteristic function of the form P + Q*exp(-z*tau)")
-        return frequency_equation(delayed[0], sp.Symbol(unused_name("omega", self.ode.names)))
+        raise UnsupportedError("it needs a characteristic function of the form P + Q*exp(-z*tau)")
 
     def at_endemic(self, expression: object) -> sp.Expr:
         """Rewrite any quantity that a claim could mention in the free variables of `endemic`.
 
         >>> from epiproof.symbolic.readers.load import load_model
+        >>> from epiproof.symbolic.derive import derive
         >>> derive(load_model("kuniya")).at_endemic("beta")
         (Lambda + k)**2*(gamma + k)**2/(Lambda + gamma + 2*k)
         """
@@ -217,8 +209,6 @@ class Derivation(Typeset):
 
     @cached_property
     def _quantities(self) -> Callable[[str], Ratio]:
-        if self.system.delays:
-            raise UnsupportedError("with delays the characteristic function is not a polynomial")
         return derived_quantities(self.chart.coefficients)
 
     def _derived(self, name: str) -> sp.Expr:
@@ -231,8 +221,7 @@ class Derivation(Typeset):
     @cached_property
     def derived(self) -> list[str]:
         """The names of the characteristic polynomial's quantities that the model has not taken for itself."""
-        names = [] if self.system.delays else derived_names(len(self.system.states))
-        return [name for name in names if name not in self.own_names]
+        return [name for name in derived_names(len(self.system.states)) if name not in self.own_names]
 
     @property
     def has_r0(self) -> bool:
@@ -298,17 +287,13 @@ class Derivation(Typeset):
         return bifurcation(self.system, self.disease_free_choice[0], self.next_generation)
 
     @cached_property
-    def formulas(self) -> "Formulas":
+    def formulas(self) -> Any:
         """What follows from an age-structured model's PDE, without its moments."""
-        from epiproof.symbolic.age.operators import Formulas
-
-        if self.model.age is None:
-            raise UnsupportedError("the model has no age structure")
-        return Formulas(self.model)
+        raise UnsupportedError("the model has no age structure")
 
     @property
     def growth_operator(self) -> dict[str, sp.Expr]:
-        return self.formulas.growth_operator
+        return dict(self.formulas.growth_operator)
 
     @property
     def growth_equation(self) -> sp.Expr:
@@ -317,8 +302,6 @@ class Derivation(Typeset):
     @property
     def critical_population(self) -> sp.Expr:
         """The disease-free population at which R0 would be 1, if R0 is proportional to it."""
-        if self.reduction:
-            return compact(self.formulas.finite_population / self.R0)
         state = self.disease_free_choice[0].implicit
         doubled, infected = {name: 2 * size for name, size in state.items()}, list(self.next_generation.new_infections)
         for name, gain in self.next_generation.new_infections.items():
@@ -338,34 +321,6 @@ class Derivation(Typeset):
         return compact(total / self.R0)
 
     @cached_property
-    def age_R0(self) -> AgeReproduction:
+    def age_R0(self) -> Any:
         """R0 of an age-structured model from its own next-generation operator, not from the moment equations."""
-        if self.reduction is None:
-            raise UnsupportedError("the model has no age structure")
-        return age_reproduction(self.reduction, self.disease_free)
-
-
-def derive(model: Model) -> Derivation:
-    """Return the model's derivation. Its parts are computed when first read, and shared by later calls.
-
-    A model with events or rates that vary is taken as it stands at t = 0, with a warning.
-    """
-    if model.age is None and model.time_dependence:
-        warnings.warn(f"{model.time_dependence}; these results are for the rates at t = 0", ModelWarning, stacklevel=1)
-    return _derivation(model.analysed)
-
-
-@lru_cache(maxsize=16)
-def _derivation(model: Model) -> Derivation:
-    derivation = Derivation(model)
-    if model.age is None:
-        return derivation.at(pins_of(model.assumptions))
-    try:
-        if model.age.may_reduce and derivation.reduction:
-            return derivation
-        reason = "the reduction to ODEs is switched off"
-    except UnsupportedError as error:
-        reason = str(error)
-    from epiproof.symbolic.age.derivation import AgeDerivation
-
-    return AgeDerivation(model, reason)
+        raise UnsupportedError("the model has no age structure")

@@ -32,7 +32,7 @@ class General(Protocol):
     @property
     def system(self) -> System: ...
     @property
-    def settled(self) -> Model: ...
+    def settled(self) -> Model | None: ...
     @property
     def disease_free_choice(self) -> tuple[Equilibrium, str | None]: ...
     @property
@@ -45,7 +45,7 @@ def special_model(general: General, values: Mapping[str, sp.Expr]) -> Model | No
     used = names_in(model.equations.values()) & set(model.parameters)
     numbers = {name: value for name, value in given.items() if name in used}
     with suppress(EpiproofError, ZeroDivisionError):
-        if numbers and model.age is None and _fails(general, numbers, given):
+        if numbers and _fails(general, numbers, given):
             return _with_values_in(general, numbers, given)
     return None
 
@@ -112,7 +112,7 @@ def _split_fails(general: General, values: Values) -> bool:
 
 def _with_values_in(general: General, numbers: Values, values: Values) -> Model:
     """Raises an EpiproofError if that loses the disease-free state."""
-    inherited, usual = general.settled.inherited, dict[str, sp.Expr]()
+    inherited, usual = (general.settled or general.model).inherited, dict[str, sp.Expr]()
     with suppress(EpiproofError):
         usual = general.disease_free_choice[0].state
         inherited = replace(inherited, new_infections={}) if _split_fails(general, values) else inherited

@@ -1,16 +1,19 @@
-"""How results show themselves in Jupyter."""
+"""How results show themselves in Jupyter, without knowing how they are typeset."""
+
+from collections.abc import Callable
+from typing import ClassVar, Literal
+
+Form = Literal["latex", "html"]
 
 
 class Typeset:
-    """A result that has a passage of LaTeX. Notebooks show its HTML, and their export to PDF takes the LaTeX."""
+    """A result that a notebook shows as mathematics. It shows the HTML, and its export to PDF takes the LaTeX."""
 
-    def _passage(self) -> str:
-        raise NotImplementedError
+    typesetter: ClassVar[Callable[[object, Form], str]]
+    """Set by the package itself, which is above both the results and their typesetting."""
 
     def _repr_latex_(self) -> str:
-        return self._passage()
+        return Typeset.typesetter(self, "latex")
 
     def _repr_html_(self) -> str:
-        from epiproof.symbolic.typesetting.html import to_html
-
-        return to_html(self._passage())
+        return Typeset.typesetter(self, "html")

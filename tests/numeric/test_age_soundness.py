@@ -15,6 +15,7 @@ from epiproof.numeric.age import enclosures, threshold
 from epiproof.numeric.age.digits import agreed
 from epiproof.proofs import age_theorems
 from epiproof.symbolic.age.problems import THETA, AgeSystem
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.syntax.errors import Disagreement
 
 ALL = "integral(I(x), x)"
@@ -117,7 +118,7 @@ def test_infected_births_are_new_infections_with_and_without_the_reduction(reduc
     # A unit force leaves exp(-x) - exp(-2x) infected, and an infected birth exp(-2x).
     matrix = sp.Matrix([[2, 2], [sp.Rational(9, 10) * (sp.Rational(1, 4) - sp.Rational(1, 9)), sp.Rational(1, 10)]])
     expected = float(max(matrix.eigenvals()))
-    assert ep.derive(model).is_pde != reduction
+    assert ep.derive(model).kind is Kind.PDE != reduction
     assert float(ep.derive(model).R0) == pytest.approx(expected)
     assert float(threshold_of(model).R0) == pytest.approx(expected)
     assert verdict(model, "R0 < 2.2").verdict is ep.Verdict.PROVED

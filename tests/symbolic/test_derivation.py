@@ -9,6 +9,7 @@ import epiproof as ep
 from epiproof.symbolic.algebra.matrices import characteristic_coefficients
 from epiproof.symbolic.algebra.rational import Ring, irreducible_factors
 from epiproof.symbolic.algebra.signs import Signs
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.readers.catalogue import example_names
 from epiproof.symbolic.syntax.claims import parse_conditions
 from epiproof.symbolic.syntax.parser import Scope
@@ -128,7 +129,8 @@ LEFT_OUT = {"staged20", "sir_closed", "mackey_glass", "yoshida_hara"}
 
 
 @pytest.mark.parametrize(
-    "name", [name for name in example_names() if name not in LEFT_OUT and not ep.derive(ep.load_model(name)).is_pde]
+    "name",
+    [name for name in example_names() if name not in LEFT_OUT and ep.derive(ep.load_model(name)).kind is not Kind.PDE],
 )
 def test_the_parametrisation_is_an_equilibrium_with_that_jacobian(name):
     found = derived(name)
