@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any
 from epiproof.symbolic.syntax import display as _display
 
 if TYPE_CHECKING:
-    from epiproof.numeric.evaluators import lambdify
-    from epiproof.numeric.grid.run import grid
-    from epiproof.numeric.simulation import simulate
-    from epiproof.numeric.spot import evaluate
-    from epiproof.numeric.switches.run import switches
+    from epiproof.numeric.commands.grid import grid
+    from epiproof.numeric.commands.lambdify import lambdify
+    from epiproof.numeric.commands.simulate import simulate
+    from epiproof.numeric.commands.switches import switches
+    from epiproof.numeric.equilibria.spot import evaluate
     from epiproof.paper import Paper
     from epiproof.plots import plot
     from epiproof.proofs.findings import Finding, Verdict, certificate
@@ -61,11 +61,11 @@ __all__ = [
 ]
 
 _HOMES = {
-    "numeric.evaluators": ["lambdify"],
-    "numeric.grid.run": ["grid"],
-    "numeric.simulation": ["simulate"],
-    "numeric.spot": ["evaluate"],
-    "numeric.switches.run": ["switches"],
+    "numeric.commands.lambdify": ["lambdify"],
+    "numeric.commands.grid": ["grid"],
+    "numeric.commands.simulate": ["simulate"],
+    "numeric.equilibria.spot": ["evaluate"],
+    "numeric.commands.switches": ["switches"],
     "paper": ["Paper"],
     "plots": ["plot"],
     "proofs.findings": ["Finding", "Verdict", "certificate"],

@@ -103,7 +103,7 @@ def derive(
     as_json: Json = False,
 ) -> None:
     """Derive R0, equilibria and stability conditions."""
-    from epiproof.numeric.settings import specialised
+    from epiproof.numeric.equilibria.parameters import specialised
     from epiproof.parts import Form, derive_parts
 
     loaded = specialised(model_from(model, infected, no_reduction), assignments(set_, "--set"), solve_for)
@@ -139,7 +139,7 @@ def prove(
     as_json: Json = False,
 ) -> None:
     """Prove or refute claims for all parameter values."""
-    from epiproof.numeric.files import write_text
+    from epiproof.numeric.runtime.files import write_text
 
     findings = epiproof.prove(
         model_from(model, infected, no_reduction),
@@ -203,7 +203,7 @@ def evaluate(
     """Check one parameter point, to any precision."""
     from dataclasses import asdict
 
-    from epiproof.numeric.checks import PARTS
+    from epiproof.numeric.equilibria.results import PARTS
 
     check_plot(plot)
     check = epiproof.evaluate(
@@ -325,7 +325,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Solve the equations in time."""
-    from epiproof.numeric.files import file_kind
+    from epiproof.numeric.runtime.files import file_kind
 
     check_plot(plot)
     if out is not None:

@@ -7,14 +7,14 @@ from epiproof import terminal
 from epiproof.symbolic.syntax.errors import InputError
 
 if TYPE_CHECKING:
-    from epiproof.numeric.checks import SpotCheck
+    from epiproof.numeric.commands.simulate import Trajectory
+    from epiproof.numeric.commands.switches import Switches
+    from epiproof.numeric.equilibria.results import SpotCheck
     from epiproof.numeric.grid.results import Grid
-    from epiproof.numeric.simulation import Trajectory
-    from epiproof.numeric.switches.run import Switches
 
 
 def hand_over(text: str, out: Path | None, force: bool, as_json: bool) -> None:
-    from epiproof.numeric.files import write_text
+    from epiproof.numeric.runtime.files import write_text
 
     if out is not None and out.is_file() and not force and out.read_bytes() != text.encode():
         raise InputError(f"{out} exists, and may hold edits: give another name, or --force")

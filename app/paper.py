@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import sympy as sp
 
 from epiproof import terminal
-from epiproof.numeric.files import write_text
+from epiproof.numeric.runtime.files import write_text
 from epiproof.parts import parts_of
 from epiproof.proofs.findings import Finding, Verdict, certificate
 from epiproof.symbolic.derive import derive

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import sympy as sp
 
-from epiproof.numeric.workers import Exceeded, limited_map
+from epiproof.numeric.runtime.workers import Exceeded, limited_map
 from epiproof.symbolic.derive import at_values, derive
 from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model

@@ -11,14 +11,14 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from epiproof.numeric.arcs import is_wide
-from epiproof.numeric.checks import SpotCheck
+from epiproof.numeric.commands.simulate import Trajectory
+from epiproof.numeric.commands.switches import Switches
 from epiproof.numeric.delay.beretta_kuang import Curve
-from epiproof.numeric.files import replacing
+from epiproof.numeric.equilibria.results import SpotCheck
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, STATUS_NAMES, UNDECIDED
 from epiproof.numeric.grid.results import Cells, Grid
-from epiproof.numeric.simulation import Trajectory
-from epiproof.numeric.switches.run import Switches
+from epiproof.numeric.runtime.files import replacing
+from epiproof.numeric.switches.diagram import is_wide
 from epiproof.symbolic.syntax.errors import InputError, unknown_name
 from epiproof.symbolic.typesetting.latex import name_in_latex
 

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
-    from epiproof.numeric.checks import SpotCheck
+    from epiproof.numeric.commands.switches import Switches
+    from epiproof.numeric.equilibria.results import SpotCheck
     from epiproof.numeric.grid.results import Grid
-    from epiproof.numeric.switches.run import Switches
     from epiproof.proofs.findings import Finding
 
 _VERDICT_COLOURS = {"proved": "green", "refuted": "red", "supported": "cyan"}

@@ -12,7 +12,7 @@ import z3
 from timing import EPIPROOF, command, row, seconds
 
 import epiproof as ep
-from epiproof.numeric.workers import Exceeded, limited_map
+from epiproof.numeric.runtime.workers import Exceeded, limited_map
 from epiproof.symbolic.algebra.matrices import characteristic_coefficients, stability_conditions
 from epiproof.symbolic.algebra.rational import Ring
 

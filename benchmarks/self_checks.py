@@ -27,7 +27,7 @@ def timed(words: list[str]) -> float:
     from io import StringIO
 
     from epiproof import cli
-    from epiproof.numeric import spot
+    from epiproof.numeric.equilibria import spot
     from epiproof.proofs import abstraction, enclosures, prover
 
     spent = [0.0]

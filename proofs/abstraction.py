@@ -11,8 +11,8 @@ from dataclasses import replace
 import sympy as sp
 from flint import arb
 
-from epiproof.numeric.evaluation import Point
-from epiproof.numeric.reals import Real, Unclear, Undefined, rational, to_fmpq
+from epiproof.numeric.exact.points import Point
+from epiproof.numeric.exact.reals import Real, Unclear, Undefined, rational, to_fmpq
 from epiproof.proofs.confirmation import State, compare_with_spot_check, contradiction, look, sample_points
 from epiproof.proofs.decision import Decision
 from epiproof.proofs.findings import Finding, Verdict

@@ -12,12 +12,12 @@ from typing import cast
 
 import sympy as sp
 
-from epiproof.numeric.age import conditions
-from epiproof.numeric.age.claims import Judge
-from epiproof.numeric.age.setting import UndefinedHere
-from epiproof.numeric.age.spot import ROUGH_DIGITS, AgeSpot, quietly, spot_at
+from epiproof.numeric.age.analysis import conditions
+from epiproof.numeric.age.analysis.claims import Judge
+from epiproof.numeric.age.analysis.spot import ROUGH_DIGITS, AgeSpot, quietly, spot_at
+from epiproof.numeric.age.meshes.coefficients import UndefinedHere
+from epiproof.numeric.equilibria.parameters import Settings, constant_point, truth, violated
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome
-from epiproof.numeric.settings import Settings, constant_point, truth, violated
 from epiproof.proofs.findings import Finding, Verdict, Witness
 from epiproof.proofs.identities import prove_identity
 from epiproof.symbolic.age.bounds import Bounds

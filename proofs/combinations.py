@@ -17,7 +17,7 @@ from flint import fmpq, fmpq_mat
 from scipy.optimize import linprog
 from scipy.sparse import csc_array, eye_array, hstack, vstack
 
-from epiproof.numeric.reals import to_fmpq
+from epiproof.numeric.exact.reals import to_fmpq
 from epiproof.proofs.checker.rules import Step
 from epiproof.symbolic.algebra.rational import Polynomial
 

@@ -7,13 +7,13 @@ from fractions import Fraction
 
 import sympy as sp
 
-from epiproof.numeric.equilibria import endemic_states
-from epiproof.numeric.evaluation import Point
+from epiproof.numeric.equilibria.endemic import endemic_states
+from epiproof.numeric.equilibria.parameters import truth, violated
+from epiproof.numeric.equilibria.spot import Spot
+from epiproof.numeric.exact.points import Point
+from epiproof.numeric.exact.reals import Real, Undefined, from_fmpq, rational
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE
 from epiproof.numeric.grid.pointwise import judge_at_state
-from epiproof.numeric.reals import Real, Undefined, from_fmpq, rational
-from epiproof.numeric.settings import truth, violated
-from epiproof.numeric.spot import Spot
 from epiproof.proofs.findings import Verdict
 from epiproof.proofs.moment_witnesses import confirm_on_the_pde
 from epiproof.proofs.witnesses import states_in

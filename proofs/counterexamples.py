@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
-from epiproof.numeric.evaluation import Point
-from epiproof.numeric.polynomial_systems import positive_solutions
-from epiproof.numeric.reals import Real
-from epiproof.numeric.spot import Spot
+from epiproof.numeric.equilibria.spot import Spot
+from epiproof.numeric.exact.points import Point
+from epiproof.numeric.exact.polynomial_systems import positive_solutions
+from epiproof.numeric.exact.reals import Real
 from epiproof.proofs import witnesses
 from epiproof.proofs.checker import Rejected, check_counterexample
 from epiproof.proofs.checker.algebra import corner_minors

@@ -5,7 +5,7 @@ from contextlib import suppress
 from functools import cached_property, partial
 from itertools import islice
 
-from epiproof.numeric.reals import Real
+from epiproof.numeric.exact.reals import Real
 from epiproof.proofs import moves, witnesses
 from epiproof.proofs.checker import Rejected, check_proof
 from epiproof.proofs.checker.certificate import check_example

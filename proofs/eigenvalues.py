@@ -6,7 +6,7 @@ from fractions import Fraction as Number
 import numpy as np
 from flint import fmpq
 
-from epiproof.numeric.reals import to_fmpq
+from epiproof.numeric.exact.reals import to_fmpq
 from epiproof.proofs.checker.algebra import Fraction
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.landscape import Floats, Terms

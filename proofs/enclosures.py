@@ -9,11 +9,11 @@ import sympy as sp
 
 from epiproof.numeric.delay.branches import branches
 from epiproof.numeric.delay.crossings import Incomplete
+from epiproof.numeric.equilibria.parameters import Settings, admissible_points, settable_names
+from epiproof.numeric.equilibria.spot import Spot
+from epiproof.numeric.exact.reals import Undefined, from_fmpq
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE
 from epiproof.numeric.grid.pointwise import judge_at_state, judge_point
-from epiproof.numeric.reals import Undefined, from_fmpq
-from epiproof.numeric.settings import Settings, admissible_points, settable_names
-from epiproof.numeric.spot import Spot
 from epiproof.proofs.confirmation import sample_points
 from epiproof.proofs.findings import Finding, Verdict
 from epiproof.proofs.statements import steps_of_enclosure

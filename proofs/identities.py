@@ -9,8 +9,8 @@ import sympy as sp
 from flint import ctx
 from sympy.core.function import AppliedUndef
 
-from epiproof.numeric.evaluation import Point
-from epiproof.numeric.reals import Undefined, ball_sign, rational
+from epiproof.numeric.exact.points import Point
+from epiproof.numeric.exact.reals import Undefined, ball_sign, rational
 from epiproof.proofs.checker import Rejected, check_counterexample, check_proof
 from epiproof.proofs.findings import Finding, Verdict, Witness
 from epiproof.symbolic.algebra.integrals import in_one_form

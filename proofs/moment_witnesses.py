@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import sympy as sp
 
-from epiproof.numeric.evaluation import Point
-from epiproof.numeric.reals import Real
+from epiproof.numeric.exact.points import Point
+from epiproof.numeric.exact.reals import Real
 from epiproof.proofs.findings import Finding
 from epiproof.symbolic.algebra.rational import to_rational
 from epiproof.symbolic.algebra.signs import Signs

@@ -7,7 +7,7 @@ from functools import partial
 
 import sympy as sp
 
-from epiproof.numeric.settings import (
+from epiproof.numeric.equilibria.parameters import (
     Values,
     check_admissible,
     constant_point,
@@ -15,7 +15,7 @@ from epiproof.numeric.settings import (
     read_values,
     settable_names,
 )
-from epiproof.numeric.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, limited_map
+from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, limited_map
 from epiproof.proofs.abstraction import decide_with_named_parts
 from epiproof.proofs.confirmation import compare_with_spot_check
 from epiproof.proofs.decision import ADVICE, Decision

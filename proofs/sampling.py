@@ -6,9 +6,9 @@ from fractions import Fraction
 
 from flint import fmpq
 
-from epiproof.numeric.evaluation import polynomial_at
-from epiproof.numeric.polynomial_systems import positive_solutions
-from epiproof.numeric.reals import Real, from_fmpq, rational, to_fmpq
+from epiproof.numeric.exact.points import polynomial_at
+from epiproof.numeric.exact.polynomial_systems import positive_solutions
+from epiproof.numeric.exact.reals import Real, from_fmpq, rational, to_fmpq
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.moves import Fact, equations, facts, inequalities, variable_signs
 from epiproof.symbolic.algebra.rational import variables_of

@@ -11,7 +11,7 @@ from functools import partial
 from itertools import islice, tee
 from typing import TypeVar, cast
 
-from epiproof.numeric.evaluation import polynomial_at
+from epiproof.numeric.exact.points import polynomial_at
 from epiproof.proofs import moves, subdivision
 from epiproof.proofs.checker import Rejected
 from epiproof.proofs.checker.algebra import Fraction

@@ -6,7 +6,7 @@ from itertools import combinations
 
 from flint import fmpq, fmpq_mat
 
-from epiproof.numeric.reals import to_fmpq
+from epiproof.numeric.exact.reals import to_fmpq
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.syntax import POSITIVE
 from epiproof.proofs.moves import Rewrite, Split, equations, inequalities, rescaling, split, variable_signs

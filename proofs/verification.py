@@ -7,7 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
+from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
 from epiproof.proofs.checker import Rejected, TooLarge, Unreadable, check_certificate, read_certificate
 from epiproof.proofs.checker.records import STEP_LISTS, read_statement
 from epiproof.symbolic.syntax.errors import InputError

@@ -7,9 +7,9 @@ from contextlib import suppress
 import sympy as sp
 from flint import ctx, fmpq_poly
 
-from epiproof.numeric.evaluation import Point, back_substitute
-from epiproof.numeric.reals import Algebraic, Field, Real, Undefined, rational, to_fmpq, to_fraction
-from epiproof.numeric.spot import Spot
+from epiproof.numeric.equilibria.spot import Spot
+from epiproof.numeric.exact.points import Point, back_substitute
+from epiproof.numeric.exact.reals import Algebraic, Field, Real, Undefined, rational, to_fmpq, to_fraction
 from epiproof.proofs.checker.algebra import Fraction
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.rules import Step

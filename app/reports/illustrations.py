@@ -9,10 +9,10 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from epiproof.numeric.checks import SpotCheck
-from epiproof.numeric.simulation import simulate
-from epiproof.numeric.spot import evaluate
-from epiproof.numeric.switches.run import switches
+from epiproof.numeric.commands.simulate import simulate
+from epiproof.numeric.commands.switches import switches
+from epiproof.numeric.equilibria.results import SpotCheck
+from epiproof.numeric.equilibria.spot import evaluate
 from epiproof.plots import plot
 from epiproof.proofs.findings import Finding
 from epiproof.symbolic.algebra.signs import Signs

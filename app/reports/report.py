@@ -8,9 +8,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
-from epiproof.numeric.files import write_text
-from epiproof.numeric.settings import Values
-from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
+from epiproof.numeric.equilibria.parameters import Values
+from epiproof.numeric.runtime.files import write_text
+from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
 from epiproof.parts import derive_parts
 from epiproof.proofs.findings import Finding, certificate
 from epiproof.proofs.prover import prove

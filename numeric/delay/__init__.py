@@ -1,1 +1,4 @@
-"""Characteristic roots, stability switches and trajectories of delay equations."""
+"""The characteristic roots of delay equations, at one point and along one parameter.
+
+Start with `spectrum`, the roots at a point. `branches` follows their count through `crossings`, for `switches`.
+"""

@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import Polynomial
 
-from epiproof.numeric.age.characteristics import Floats, compiled
+from epiproof.numeric.age.time.characteristics import Floats, compiled
 from epiproof.numeric.delay.branches import Branch
 
 _SAMPLES = 1500

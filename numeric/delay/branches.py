@@ -12,9 +12,10 @@ from flint import ctx, fmpq
 from epiproof.numeric.delay.crossings import BITS, MOST_BOXES, Hopf, Incomplete, Sweep
 from epiproof.numeric.delay.spectrum import DelaySpectrum
 from epiproof.numeric.delay.zeros import zeros
-from epiproof.numeric.equilibria import endemic_states, with_rationals
-from epiproof.numeric.evaluation import Point
-from epiproof.numeric.reals import (
+from epiproof.numeric.equilibria.endemic import endemic_states, with_rationals
+from epiproof.numeric.equilibria.parameters import Settings, constant_point, truth
+from epiproof.numeric.exact.points import Point
+from epiproof.numeric.exact.reals import (
     Real,
     between,
     compare,
@@ -25,7 +26,6 @@ from epiproof.numeric.reals import (
     to_fraction,
     to_univariate,
 )
-from epiproof.numeric.settings import Settings, constant_point, truth
 from epiproof.symbolic.algebra.elimination import eliminations
 from epiproof.symbolic.algebra.polynomial_signs import PolynomialSigns
 from epiproof.symbolic.algebra.rational import (

@@ -8,10 +8,10 @@ from functools import lru_cache
 import sympy as sp
 from flint import acb, acb_poly, arb, ctx
 
-from epiproof.numeric.balls import enclose
 from epiproof.numeric.delay.winding import Quasi
-from epiproof.numeric.reals import Real, ball_sign, to_fmpq
-from epiproof.numeric.transcendental import contracted
+from epiproof.numeric.exact.balls import enclose
+from epiproof.numeric.exact.reals import Real, ball_sign, to_fmpq
+from epiproof.numeric.exact.transcendental import contracted
 from epiproof.symbolic.ode.delays import QuasiPolynomial
 
 BITS = 96

@@ -8,9 +8,9 @@ from functools import cached_property, lru_cache
 from flint import acb, acb_poly, arb, ctx
 
 from epiproof.numeric.delay.winding import Quasi, count_right_of
-from epiproof.numeric.evaluation import Point
-from epiproof.numeric.reals import Real, rational
-from epiproof.numeric.roots import Root, complex_roots, printed_roots
+from epiproof.numeric.exact.points import Point
+from epiproof.numeric.exact.reals import Real, rational
+from epiproof.numeric.exact.roots import Root, complex_roots, printed_roots
 from epiproof.symbolic.ode.delays import QuasiPolynomial
 
 LISTED = 6

@@ -7,9 +7,9 @@ import sympy as sp
 from flint import arb, ctx
 
 from epiproof.numeric.delay.crossings import BITS, FINEST, Incomplete
-from epiproof.numeric.evaluation import Point
-from epiproof.numeric.reals import Real, Undefined, rational, to_fmpq
-from epiproof.numeric.transcendental import Equations
+from epiproof.numeric.exact.points import Point
+from epiproof.numeric.exact.reals import Real, Undefined, rational, to_fmpq
+from epiproof.numeric.exact.transcendental import Equations
 
 
 def zeros(

@@ -10,7 +10,7 @@ import numpy as np
 from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 
-from epiproof.numeric.reals import to_fmpq
+from epiproof.numeric.exact.reals import to_fmpq
 from epiproof.symbolic.syntax.errors import InputError
 from epiproof.symbolic.syntax.names import canonical
 from epiproof.symbolic.syntax.parser import Scope, parse

@@ -13,15 +13,15 @@ import numpy as np
 from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 
+from epiproof.numeric.equilibria.parameters import Settings
+from epiproof.numeric.exact.reals import bits_for, to_fmpq
 from epiproof.numeric.grid.axes import Axis, Block, Floats, row_floats, row_values
 from epiproof.numeric.grid.doubles import Bounds, Doubles
 from epiproof.numeric.grid.logic import UNDECIDED, Codes, Flags, Judgement, Table, judge, margin
 from epiproof.numeric.grid.plan import Plan, Test
 from epiproof.numeric.grid.pointwise import judge_as_evaluated
 from epiproof.numeric.grid.precise import Balls, Precise
-from epiproof.numeric.reals import bits_for, to_fmpq
-from epiproof.numeric.settings import Settings
-from epiproof.numeric.workers import next_step
+from epiproof.numeric.runtime.workers import next_step
 from epiproof.symbolic.derive import derive
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.claims import Claim

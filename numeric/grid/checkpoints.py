@@ -14,10 +14,10 @@ from typing import IO
 
 import numpy as np
 
-from epiproof.numeric.files import replacing, writing
 from epiproof.numeric.grid import output
 from epiproof.numeric.grid.schedulers import release
 from epiproof.numeric.grid.tally import Summary, Tally, Task
+from epiproof.numeric.runtime.files import replacing, writing
 from epiproof.symbolic.syntax.errors import InputError
 
 FORMAT = 1

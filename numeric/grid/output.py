@@ -10,11 +10,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from epiproof.numeric.files import file_kind, replacing
+from epiproof.numeric.exact.reals import rational, to_fmpq
 from epiproof.numeric.grid.axes import Block, row_values
 from epiproof.numeric.grid.blocks import Job, Results
 from epiproof.numeric.grid.logic import STATUS_NAMES
-from epiproof.numeric.reals import rational, to_fmpq
+from epiproof.numeric.runtime.files import file_kind, replacing
 from epiproof.symbolic.syntax.printing import to_text
 
 FORMAT = 1

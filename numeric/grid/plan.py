@@ -11,10 +11,10 @@ from functools import cached_property
 
 import sympy as sp
 
-from epiproof.numeric.families import SPARE, Family, NotPolynomial, Requirement
+from epiproof.numeric.equilibria.families import SPARE, Family, NotPolynomial, Requirement
+from epiproof.numeric.equilibria.parameters import Settings
+from epiproof.numeric.exact.reals import from_fmpq
 from epiproof.numeric.grid.regimes import regimes
-from epiproof.numeric.reals import from_fmpq
-from epiproof.numeric.settings import Settings
 from epiproof.symbolic.algebra.matrices import stability_conditions
 from epiproof.symbolic.algebra.rational import Polynomial, Ratio, divisors_of
 from epiproof.symbolic.algebra.signs import NEGATIVE, NONZERO, POSITIVE, times

@@ -8,12 +8,12 @@ from functools import reduce
 import sympy as sp
 from flint import arb
 
-from epiproof.numeric.evaluation import Point
-from epiproof.numeric.families import disease_free_divisors, require_defined_rates
+from epiproof.numeric.equilibria.families import disease_free_divisors, require_defined_rates
+from epiproof.numeric.equilibria.parameters import Settings, admissible_points, derivation_at, initial_totals, truth
+from epiproof.numeric.equilibria.spot import Linearisation, Spot
+from epiproof.numeric.exact.points import Point
+from epiproof.numeric.exact.reals import Real, Unclear, Undefined, accurate_ball
 from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome, margin
-from epiproof.numeric.reals import Real, Unclear, Undefined, accurate_ball
-from epiproof.numeric.settings import Settings, admissible_points, derivation_at, initial_totals, truth
-from epiproof.numeric.spot import Linearisation, Spot
 from epiproof.symbolic.algebra.matrices import stability_conditions
 from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.ode.derivation import Derivation
@@ -34,7 +34,7 @@ def judge_point(
 ) -> list[Outcome]:
     varied = {name: sp.Rational(value) for name, value in at.items()}
     if derivation.kind is Kind.PDE:
-        from epiproof.numeric.age.claims import judge_spot
+        from epiproof.numeric.age.analysis.claims import judge_spot
 
         return judge_spot(derivation, claims, settings, varied, digits)
     return [Outcome(status, True, ball) for status, ball in _certain(derivation, claims, settings, varied)]

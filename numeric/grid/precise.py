@@ -8,10 +8,10 @@ import numpy as np
 from flint import arb, arb_poly, fmpq, fmpq_mpoly_ctx, fmpq_poly
 from numpy.typing import NDArray
 
+from epiproof.numeric.exact.reals import Algebraic, Real, Undefined, accurate_ball, rational, real_roots, to_fmpq
+from epiproof.numeric.exact.roots import isolate
 from epiproof.numeric.grid.logic import SIGN_BITS, UNDEFINED, UNKNOWN, Codes, Readings, Table
 from epiproof.numeric.grid.plan import Plan, Quantity
-from epiproof.numeric.reals import Algebraic, Real, Undefined, accurate_ball, rational, real_roots, to_fmpq
-from epiproof.numeric.roots import isolate
 
 Balls = NDArray[np.object_]
 _ZERO, _ONE, _MINUS_TWO = arb(0), arb(1), arb(-2)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from epiproof.numeric.settings import Settings
+from epiproof.numeric.equilibria.parameters import Settings
 from epiproof.symbolic.algebra.matrices import characteristic_coefficients, irreducible_blocks, submatrix
 from epiproof.symbolic.algebra.rational import Ring
 from epiproof.symbolic.derive import under_conditions

@@ -12,7 +12,7 @@ from typing import Any
 
 from epiproof.numeric.grid.axes import Block
 from epiproof.numeric.grid.tally import Summary, Task
-from epiproof.numeric.workers import Pace, parallel_map
+from epiproof.numeric.runtime.workers import Pace, parallel_map
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 
 CONNECTION_SECONDS = 10

@@ -15,7 +15,7 @@ from epiproof.numeric.grid.axes import Block, Floats, row_values
 from epiproof.numeric.grid.blocks import Job, Results
 from epiproof.numeric.grid.logic import FAILS, STATUS_NAMES, Codes
 from epiproof.numeric.grid.results import Cells, ClaimCounts, Grid
-from epiproof.numeric.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, limited_map
+from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, limited_map
 
 _MARGIN_DIGITS = 12
 _NO_MARGIN = (Decimal("Infinity"), -1)

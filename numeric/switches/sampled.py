@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from epiproof.numeric.changes import Crossing, Side, change_between
-from epiproof.numeric.checks import Number
 from epiproof.numeric.delay.spectrum import DelaySpectrum
-from epiproof.numeric.reals import Unclear, Undefined, rational, to_fmpq
-from epiproof.numeric.spot import Linearisation
+from epiproof.numeric.equilibria.results import Number
+from epiproof.numeric.equilibria.spot import Linearisation
+from epiproof.numeric.exact.reals import Unclear, Undefined, rational, to_fmpq
+from epiproof.numeric.runtime.workers import next_step
+from epiproof.numeric.switches.changes import Crossing, Side, change_between
 from epiproof.numeric.switches.sweep import Found, Sweep
-from epiproof.numeric.workers import next_step
 
 _SAMPLES = 200
 _MOST_CHANGES_IN_A_GAP = 8

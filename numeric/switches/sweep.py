@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 import sympy as sp
 from flint import fmpq
 
-from epiproof.numeric.arcs import Arc
-from epiproof.numeric.changes import Crossing
-from epiproof.numeric.checks import Number
-from epiproof.numeric.families import require_defined_rates
-from epiproof.numeric.reals import Undefined, rational, to_fmpq
-from epiproof.numeric.settings import Settings, admissible_points, constant_point, violated
-from epiproof.numeric.spot import Spot
+from epiproof.numeric.equilibria.families import require_defined_rates
+from epiproof.numeric.equilibria.parameters import Settings, admissible_points, constant_point, violated
+from epiproof.numeric.equilibria.results import Number
+from epiproof.numeric.equilibria.spot import Spot
+from epiproof.numeric.exact.reals import Undefined, rational, to_fmpq
+from epiproof.numeric.switches.changes import Crossing
+from epiproof.numeric.switches.diagram import Arc
 from epiproof.symbolic.algebra.rational import to_rational
 from epiproof.symbolic.derive import derive
 from epiproof.symbolic.model.model import Model

@@ -4,7 +4,7 @@ import numpy as np
 import sympy as sp
 
 import epiproof as ep
-from epiproof.numeric.settings import specialised
+from epiproof.numeric.equilibria.parameters import specialised
 
 from .allowances import fair_change
 from .reference import is_close

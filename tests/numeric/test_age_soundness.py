@@ -11,8 +11,9 @@ from flint import arb
 from scipy.integrate import quad
 
 import epiproof as ep
-from epiproof.numeric.age import enclosures, threshold
-from epiproof.numeric.age.digits import agreed
+from epiproof.numeric.age.analysis import threshold
+from epiproof.numeric.age.analysis.digits import agreed
+from epiproof.numeric.age.enclosures import bounds as enclosures
 from epiproof.proofs import age_theorems
 from epiproof.symbolic.age.problems import THETA, AgeSystem
 from epiproof.symbolic.model.kinds import Kind

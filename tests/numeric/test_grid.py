@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import epiproof as ep
-from epiproof.numeric.grid import run
+from epiproof.numeric.commands import grid as run
 from epiproof.numeric.grid.axes import Block
 from epiproof.numeric.grid.pointwise import judge_point
 

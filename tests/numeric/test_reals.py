@@ -7,10 +7,10 @@ import sympy as sp
 from flint import arb, ctx, fmpq, fmpq_poly
 
 from epiproof import parse
-from epiproof.numeric.balls import enclose
-from epiproof.numeric.evaluation import Point
-from epiproof.numeric.reals import Undefined, rational, real_roots, to_fraction
-from epiproof.numeric.roots import complex_roots
+from epiproof.numeric.exact.balls import enclose
+from epiproof.numeric.exact.points import Point
+from epiproof.numeric.exact.reals import Undefined, rational, real_roots, to_fraction
+from epiproof.numeric.exact.roots import complex_roots
 from epiproof.symbolic.algebra.matrices import hurwitz_determinants, stability_conditions
 
 

@@ -9,9 +9,10 @@ import time
 import pytest
 
 import epiproof as ep
-from epiproof.numeric import workers
-from epiproof.numeric.grid import blocks, run
-from epiproof.numeric.switches import run as switches
+from epiproof.numeric.commands import grid as run
+from epiproof.numeric.commands import switches
+from epiproof.numeric.grid import blocks
+from epiproof.numeric.runtime import workers
 
 only_forked = pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker sees a patch")
 SIS = ep.Model({"I": "beta*I*(1 - I) - I"}, infected=["I"])

@@ -10,7 +10,7 @@ from itertools import count
 
 import pytest
 
-from epiproof.numeric.workers import Exceeded, limited_map, parallel_map
+from epiproof.numeric.runtime.workers import Exceeded, limited_map, parallel_map
 from epiproof.symbolic.syntax.errors import InputError
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker can run a function of this file")

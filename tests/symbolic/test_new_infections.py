@@ -10,7 +10,7 @@ import pytest
 import sympy as sp
 
 import epiproof as ep
-from epiproof.numeric.settings import specialised
+from epiproof.numeric.equilibria.parameters import specialised
 from epiproof.symbolic.algebra.rewriting import mapped
 
 FAULTS = Path(__file__).parents[1] / "faults"

@@ -1,0 +1,184 @@
+"""Positive solutions of equations with exp, log or fractional powers, enclosed by the Krawczyk test."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+import sympy as sp
+from flint import arb, arb_mat, ctx, fmpq
+
+from epiproof.numeric.exact.balls import enclose
+from epiproof.numeric.exact.reals import Real
+from epiproof.symbolic.algebra.ranges import Range, range_of
+from epiproof.symbolic.algebra.rational import divisors_of
+
+_BITS = 128
+_MOST_CELLS = 20_000
+_TAIL_EXPONENTS = (8, 20, 50, 120)
+_STARTS = 200
+
+
+class Equations:
+    """As many equations as unknowns. Only solutions at which every one of `positive` is positive matter."""
+
+    def __init__(
+        self,
+        equations: Sequence[sp.Expr],
+        unknowns: Sequence[str],
+        known: Mapping[str, Real],
+        positive: Sequence[sp.Expr],
+    ) -> None:
+        self.equations, self.unknowns, self.known, self.positive = (
+            list(equations),
+            list(unknowns),
+            known,
+            list(positive),
+        )
+        self.slopes = [equation.diff(sp.Symbol(name)) for equation in equations for name in unknowns]
+        roots = (x.base for each in equations for x in each.atoms(sp.Pow) if x.exp.is_Rational and x.exp.q > 1)
+        self.radicands = [*roots, *(x.args[0] for each in equations for x in each.atoms(sp.log))]
+        """Where one of these is negative, the equations are not defined."""
+        self.squared_divisors = [divisor**2 for each in equations for divisor in divisors_of(each)]
+
+    def at(self, expressions: Sequence[sp.Expr], box: Sequence[arb], *, throughout: bool = False) -> list[arb]:
+        values = {name: value.ball() for name, value in self.known.items()}
+        return enclose(expressions, values | dict(zip(self.unknowns, box, strict=True)), throughout=throughout)
+
+    def krawczyk(self, box: Sequence[arb]) -> list[arb] | None:
+        """Return a box that holds every solution in `box`. If it lies strictly inside, there is exactly one."""
+        size, middle = len(box), [each.mid() for each in box]
+        if not all(each.is_finite() for each in self.at(self.equations, box, throughout=True)):
+            return None
+        slope = arb_mat(size, size, self.at(self.slopes, box, throughout=True))
+        try:
+            inverse = arb_mat(size, size, self.at(self.slopes, middle)).mid().inv().mid()
+        except ZeroDivisionError:
+            return None
+        identity = arb_mat(size, size, [int(i == j) for i in range(size) for j in range(size)])
+        offset = arb_mat(size, 1, [each - each.mid() for each in box])
+        step = (identity - inverse * slope) * offset - inverse * arb_mat(size, 1, self.at(self.equations, middle))
+        image = [centre + change for centre, change in zip(middle, step.entries(), strict=True)]
+        return image if all(each.is_finite() for each in image) else None
+
+    def solution_in(self, box: Sequence[arb]) -> dict[str, Real] | None:
+        """Return the solution if the box is shown to hold exactly one."""
+        image = self.krawczyk(box)
+        if image is None or not all(outer.contains_interior(inner) for outer, inner in zip(box, image, strict=True)):
+            return None
+        best = [image]
+
+        def refined() -> list[arb]:
+            best[0] = contracted(best[0], self.krawczyk)
+            return best[0]
+
+        def coordinate(index: int) -> Real:
+            return Real(lambda: refined()[index])
+
+        return {name: coordinate(index) for index, name in enumerate(self.unknowns)}
+
+
+def contracted(box: list[arb], step: Callable[[list[arb]], list[arb] | None]) -> list[arb]:
+    """Repeat a step for as long as it shrinks the box. At an exact solution it would for ever, hence the bound."""
+    for _ in range(ctx.prec.bit_length() + 24):
+        image = step(box)
+        if image is None or not sum(side.rad() for side in image) < 0.99 * sum(side.rad() for side in box):
+            break
+        box = image
+    return box
+
+
+def solve(system: Equations) -> tuple[list[dict[str, Real]], str | None]:
+    """Return solutions with positive unknowns, and why there may be more, if there may."""
+    with ctx.workprec(_BITS):
+        if len(system.unknowns) == 1:
+            return _on_half_line(system)
+        gap = "several unknowns are coupled through functions that are not rational, so they were searched from samples"
+        return _distinct(system, _newton_boxes(system)), gap
+
+
+def _on_half_line(system: Equations) -> tuple[list[dict[str, Real]], str | None]:
+    ends = [next((k for k in _TAIL_EXPONENTS if _tail_is_clear(system, side * k)), None) for side in (-1, 1)]
+    low, high = (end or _TAIL_EXPONENTS[2] for end in ends)
+    gap = None if all(ends) else f"no solution is ruled out for {system.unknowns[0]} outside 2^-{low} to 2^{high}"
+    cells, boxes = [(arb(2) ** k, arb(2) ** (k + 1)) for k in range(-low, high)], []
+    for _ in range(_MOST_CELLS):
+        if not cells:
+            break
+        start, end = cells.pop()
+        cell, width = start.union(end), end - start
+        value, *sides = system.at([*system.equations, *system.positive], [cell])
+        # The mean value theorem needs the whole cell to be in the domain.
+        whole, slope = system.at([*system.equations, *system.slopes], [cell], throughout=True)
+        centred = system.at(system.equations, [cell.mid()])[0] + slope * (cell - cell.mid())
+        if not value.contains(0) or (whole.is_finite() and not centred.contains(0)) or any(x <= 0 for x in sides):
+            continue
+        if any(each < 0 for each in system.at(system.radicands, [cell])):
+            continue
+        # The wider box catches a solution that sits on the edge of the cell.
+        wider = [(start - width / 8).union(end + width / 8)]
+        if width < start / 64 and system.solution_in(wider):
+            boxes.append(wider)
+        elif width < start / 2**90:
+            gap = f"a solution near {system.unknowns[0]} = {start.str(6, radius=False)} may be a multiple one"
+        else:
+            middle = ((start + end) / 2).mid()
+            cells += [(start, middle), (middle, end)]
+    else:
+        gap = f"the search stopped at its limit of {_MOST_CELLS} intervals"
+    return _distinct(system, iter(boxes)), gap
+
+
+def _distinct(system: Equations, boxes: Iterator[list[arb]]) -> list[dict[str, Real]]:
+    """A box holds one solution, so a known solution inside it is that one."""
+    found: list[dict[str, Real]] = []
+    for box in boxes:
+        is_known = (
+            all(side.contains(point[name].ball()) for name, side in zip(point, box, strict=True)) for point in found
+        )
+        if not any(is_known) and (solution := system.solution_in(box)):
+            found.append(solution)
+    return found
+
+
+def _tail_is_clear(system: Equations, exponent: int) -> bool:
+    """Tell whether no solution lies beyond 2^exponent: below it if the exponent is negative, else above."""
+    unknown, edge = sp.Symbol(system.unknowns[0]), fmpq(2) ** exponent
+    values = {name: Range.of_ball(value.ball()) for name, value in system.known.items()}
+    values[unknown.name] = Range(fmpq(0), edge, has_upper=True) if exponent < 0 else Range(edge, has_lower=True)
+    equation = system.equations[0]
+    if _tail_sign(equation, unknown, values) or any(
+        _tail_sign(each, unknown, values) == -1 for each in (*system.positive, *system.radicands)
+    ):
+        return True
+    # A function that starts at zero and is strictly monotone does not return to it.
+    if exponent > 0 or equation.xreplace({unknown: 0}) != 0:
+        return False
+    is_connected = all(_tail_sign(each, unknown, values) == 1 for each in (*system.radicands, *system.squared_divisors))
+    return is_connected and bool(_tail_sign(system.slopes[0], unknown, values))
+
+
+def _tail_sign(expression: sp.Expr, unknown: sp.Symbol, values: Mapping[str, Range]) -> int | None:
+    """Divide by each term's power of the unknown in turn, so that the dominant one need not meet ∞ - ∞."""
+    if expression.is_Mul or (expression.is_Pow and expression.exp.is_Integer):
+        factors = expression.args if expression.is_Mul else [expression.base] * (2 - int(expression.exp) % 2)
+        sides = [_tail_sign(factor, unknown, values) for factor in factors]
+        return None if None in sides else (-1) ** sides.count(-1)
+    terms = sp.Add.make_args(sp.expand_mul(expression, deep=False))
+    for power in {sp.S.Zero, *(term.as_powers_dict().get(unknown, sp.S.Zero) for term in terms)}:
+        signs = range_of(sp.Add(*(term / unknown**power for term in terms)), values).signs
+        if signs in ({1}, {-1}):
+            return min(signs)
+    return None
+
+
+def _newton_boxes(system: Equations) -> Iterator[list[arb]]:
+    from scipy.optimize import root
+
+    def residuals(logs: np.ndarray) -> list[float]:
+        return [float(each) for each in system.at(system.equations, [arb(float(x)).exp() for x in logs])]
+
+    random = np.random.default_rng(0)
+    for spread in itertools.islice(itertools.cycle((1, 3, 8)), _STARTS):
+        result = root(residuals, random.normal(0, spread, len(system.unknowns)), tol=1e-13)
+        if result.success and np.all(np.abs(result.x) < 100):
+            yield [arb(float(x), float(x) * 1e-8) for x in np.exp(result.x)]

@@ -1,0 +1,50 @@
+"""Samples of the endemic branches along one parameter, for a bifurcation diagram."""
+
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+import numpy as np
+
+from epiproof.numeric.equilibria.parameters import Settings, admissible_points
+from epiproof.numeric.equilibria.spot import Spot
+from epiproof.numeric.runtime.workers import next_step
+from epiproof.symbolic.ode.derivation import Derivation
+from epiproof.symbolic.syntax.parser import parse
+
+_SAMPLES = 30
+
+
+@dataclass
+class Arc:
+    """One equilibrium between two neighbouring crossings."""
+
+    compartment: str
+    is_stable: bool
+    positions: list[float] = field(default_factory=list)
+    sizes: list[float] = field(default_factory=list)
+
+
+def is_wide(start: float, stop: float) -> bool:
+    """Tell whether a range is better shown on a logarithmic scale."""
+    return start > 0 and stop > 200 * start
+
+
+def sample_arcs(derivation: Derivation, settings: Settings, name: str, borders: list[float]) -> list[Arc]:
+    shown, arcs = (derivation.ode.infected or derivation.ode.compartments)[-1], list[Arc]()
+    # Samples crowd towards the ends, where a fold turns fastest.
+    shares = (1 - np.cos(np.linspace(0.004, np.pi - 0.004, _SAMPLES))) / 2
+    for low, high in pairwise(borders):
+        here: dict[tuple[int, bool], Arc] = {}
+        for position in (
+            low * (high / low) ** shares if is_wide(borders[0], borders[-1]) else low + (high - low) * shares
+        ):
+            next_step(0, 0)
+            for point in admissible_points(derivation, settings, {name: parse(f"{position:.9g}")})[:1]:
+                spot = Spot(derivation, point)
+                for index, state in enumerate(sorted(spot.endemic.points, key=lambda each: float(each[shown]))):
+                    is_stable = spot.linearised(point.extended(state)).stable is True
+                    arc = here.setdefault((index, is_stable), Arc(shown, is_stable))
+                    arc.positions.append(float(position))
+                    arc.sizes.append(float(state[shown]))
+        arcs += here.values()
+    return arcs
