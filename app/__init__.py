@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any
 from epiproof.symbolic.syntax import display as _display
 
 if TYPE_CHECKING:
+    from epiproof.numeric.commands.evaluate import evaluate
     from epiproof.numeric.commands.grid import grid
     from epiproof.numeric.commands.lambdify import lambdify
     from epiproof.numeric.commands.simulate import simulate
     from epiproof.numeric.commands.switches import switches
-    from epiproof.numeric.equilibria.spot import evaluate
     from epiproof.paper import Paper
     from epiproof.plots import plot
     from epiproof.proofs.findings import Finding, Verdict, certificate
@@ -64,7 +64,7 @@ _HOMES = {
     "numeric.commands.lambdify": ["lambdify"],
     "numeric.commands.grid": ["grid"],
     "numeric.commands.simulate": ["simulate"],
-    "numeric.equilibria.spot": ["evaluate"],
+    "numeric.commands.evaluate": ["evaluate"],
     "numeric.commands.switches": ["switches"],
     "paper": ["Paper"],
     "plots": ["plot"],

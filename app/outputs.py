@@ -7,10 +7,10 @@ from epiproof import terminal
 from epiproof.symbolic.syntax.errors import InputError
 
 if TYPE_CHECKING:
-    from epiproof.numeric.commands.simulate import Trajectory
     from epiproof.numeric.commands.switches import Switches
     from epiproof.numeric.equilibria.results import SpotCheck
     from epiproof.numeric.grid.results import Grid
+    from epiproof.numeric.simulation.results import Trajectory
 
 
 def hand_over(text: str, out: Path | None, force: bool, as_json: bool) -> None:

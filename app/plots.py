@@ -11,13 +11,13 @@ from matplotlib.colors import ListedColormap, LogNorm, Normalize
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from epiproof.numeric.commands.simulate import Trajectory
 from epiproof.numeric.commands.switches import Switches
 from epiproof.numeric.delay.beretta_kuang import Curve
 from epiproof.numeric.equilibria.results import SpotCheck
-from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, STATUS_NAMES, UNDECIDED
+from epiproof.numeric.equilibria.statuses import FAILS, HOLDS, NOT_APPLICABLE, STATUS_NAMES, UNDECIDED
 from epiproof.numeric.grid.results import Cells, Grid
 from epiproof.numeric.runtime.files import replacing
+from epiproof.numeric.simulation.results import Trajectory
 from epiproof.numeric.switches.diagram import is_wide
 from epiproof.symbolic.syntax.errors import InputError, unknown_name
 from epiproof.symbolic.typesetting.latex import name_in_latex

@@ -17,7 +17,7 @@ from epiproof.numeric.age.analysis.claims import Judge
 from epiproof.numeric.age.analysis.spot import ROUGH_DIGITS, AgeSpot, quietly, spot_at
 from epiproof.numeric.age.meshes.coefficients import UndefinedHere
 from epiproof.numeric.equilibria.parameters import Settings, constant_point, truth, violated
-from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome
+from epiproof.numeric.equilibria.statuses import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome
 from epiproof.proofs.findings import Finding, Verdict, Witness
 from epiproof.proofs.identities import prove_identity
 from epiproof.symbolic.age.bounds import Bounds

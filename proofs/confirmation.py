@@ -7,13 +7,14 @@ from fractions import Fraction
 
 import sympy as sp
 
+from epiproof.numeric.engines.table import spot_of
 from epiproof.numeric.equilibria.endemic import endemic_states
+from epiproof.numeric.equilibria.judging import judge_at_state
 from epiproof.numeric.equilibria.parameters import truth, violated
 from epiproof.numeric.equilibria.spot import Spot
+from epiproof.numeric.equilibria.statuses import FAILS, HOLDS, NOT_APPLICABLE
 from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.reals import Real, Undefined, from_fmpq, rational
-from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE
-from epiproof.numeric.grid.pointwise import judge_at_state
 from epiproof.proofs.findings import Verdict
 from epiproof.proofs.moment_witnesses import confirm_on_the_pde
 from epiproof.proofs.witnesses import states_in
@@ -59,7 +60,7 @@ def contradiction(verdict: Verdict, seen: Sighting, point: Point) -> Disagreemen
 def look(derivation: Derivation, claim: Claim, point: Point, states: Sequence[State] = ()) -> Sighting:
     """Judge a claim at one point. The states are checked to be equilibria; with none, a quick search is made."""
     try:
-        seen = _look(Spot(derivation, point), claim, list(states))
+        seen = _look(spot_of(derivation, point), claim, list(states))
         for state in seen.states:
             confirm_on_the_pde(derivation, point, state)
         return seen

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
+from epiproof.numeric.engines.table import spot_of
 from epiproof.numeric.equilibria.spot import Spot
 from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.polynomial_systems import positive_solutions
@@ -87,7 +88,7 @@ class Hunt:
                     self._offer(values, {"example": example, "steps": steps})
 
     def _spot(self, values: dict[str, Real]) -> Spot:
-        return Spot(self.derivation, Point({name: values[name] for name in self.theorem.parameters}))
+        return spot_of(self.derivation, Point({name: values[name] for name in self.theorem.parameters}))
 
     def _endemic_states(self, values: dict[str, Real]) -> list[dict[str, Real]]:
         with suppress(EpiproofError):

@@ -8,12 +8,11 @@ from itertools import pairwise
 import sympy as sp
 
 from epiproof.numeric.delay.branches import branches
-from epiproof.numeric.delay.crossings import Incomplete
+from epiproof.numeric.engines.table import judge_point, spot_of
+from epiproof.numeric.equilibria.judging import judge_at_state
 from epiproof.numeric.equilibria.parameters import Settings, admissible_points, settable_names
-from epiproof.numeric.equilibria.spot import Spot
-from epiproof.numeric.exact.reals import Undefined, from_fmpq
-from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE
-from epiproof.numeric.grid.pointwise import judge_at_state, judge_point
+from epiproof.numeric.equilibria.statuses import FAILS, HOLDS, NOT_APPLICABLE
+from epiproof.numeric.exact.reals import Incomplete, Undefined, from_fmpq
 from epiproof.proofs.confirmation import sample_points
 from epiproof.proofs.findings import Finding, Verdict
 from epiproof.proofs.statements import steps_of_enclosure
@@ -133,7 +132,7 @@ class EnclosureDecision:
         if self._status(at) != FAILS:
             return None
         [point] = admissible_points(self.derivation, self.settings, {name: sp.Rational(x) for name, x in at.items()})
-        spot, values = Spot(self.derivation, point), dict(point.values)
+        spot, values = spot_of(self.derivation, point), dict(point.values)
         is_about_state = any(map(self.derivation.mentions_endemic, self.claim.comparisons))
         if self.subject.equilibrium == "endemic" and (is_about_state or self.subject.kind != "compare"):
             states = spot.endemic.points

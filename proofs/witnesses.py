@@ -7,7 +7,7 @@ from contextlib import suppress
 import sympy as sp
 from flint import ctx, fmpq_poly
 
-from epiproof.numeric.equilibria.spot import Spot
+from epiproof.numeric.engines.table import spot_of
 from epiproof.numeric.exact.points import Point, back_substitute
 from epiproof.numeric.exact.reals import Algebraic, Field, Real, Undefined, rational, to_fmpq, to_fraction
 from epiproof.proofs.checker.algebra import Fraction
@@ -103,7 +103,7 @@ def describe(
     """
     system, statement = derivation.system, claim.statement
     parameters = Point({name: values[name] for name in system.parameters if name in values}, parts)
-    spot = Spot(derivation, parameters)
+    spot = spot_of(derivation, parameters)
     states = states_in(values, system.compartments)
     if isinstance(statement, Property) and statement.equilibrium == "disease_free" and not states:
         with suppress(Undefined, EpiproofError):

@@ -9,15 +9,15 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from epiproof.numeric.commands.evaluate import evaluate
 from epiproof.numeric.commands.simulate import simulate
 from epiproof.numeric.commands.switches import switches
+from epiproof.numeric.engines.table import engine_of
 from epiproof.numeric.equilibria.results import SpotCheck
-from epiproof.numeric.equilibria.spot import evaluate
 from epiproof.plots import plot
 from epiproof.proofs.findings import Finding
 from epiproof.symbolic.algebra.signs import Signs
 from epiproof.symbolic.derive import derive
-from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.errors import EpiproofError, UnsupportedError
 from epiproof.symbolic.typesetting.latex import name_in_latex
@@ -81,7 +81,7 @@ def _duration(check: SpotCheck) -> float:
 
 def trajectory(example: Example) -> tuple[Figure, str]:
     model, figure = example.model, _new_figure()
-    if derive(model).kind is Kind.PDE:
+    if engine_of(derive(model)).is_estimated:
         plot(example.check, "new_infections", ax=figure.add_subplot())
         return figure, "The ages at which the first generations are infected."
     run = simulate(model, _duration(example.check), example.values, solve_for=example.solve_for, points=801)
@@ -100,7 +100,7 @@ def trajectory(example: Example) -> tuple[Figure, str]:
 def equilibria(example: Example) -> tuple[Figure, str]:
     model, check, figure = example.model, example.check, _new_figure()
     derivation = derive(model)
-    if derivation.kind is Kind.PDE:
+    if engine_of(derivation).is_estimated:
         if not (check.endemic and check.endemic[0].profiles):
             raise UnsupportedError("no endemic state was found")
         names = [name for name in check.endemic[0].profiles.values if name in model.compartments][:_MOST_CURVES]

@@ -12,6 +12,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from epiproof.numeric.engines.table import engine_of
 from epiproof.numeric.equilibria.parameters import (
     Settings,
     Values,
@@ -32,7 +33,6 @@ from epiproof.numeric.grid.tally import Tally, Task
 from epiproof.numeric.runtime.files import file_kind
 from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, available_cores, limited_map
 from epiproof.symbolic.derive import derive
-from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Property
@@ -90,7 +90,15 @@ def grid(
     if cells is None and total * len(job.claims) <= MOST_KEPT:
         cells = total
     task, tally = Task(job, file_kind(Path(out)) if out is not None else None, bool(cells)), Tally(job, cells or None)
-    size = 2 if job.is_pde else 16 if job.plan is None else 2048 if job.digits else min(2**18, 2**20 // len(job.claims))
+    size = (
+        2
+        if job.is_estimated
+        else 16
+        if job.plan is None
+        else 2048
+        if job.digits
+        else min(2**18, 2**20 // len(job.claims))
+    )
     with ExitStack() as stack:
         spool = None if out is None else stack.enter_context(spooling(Path(out), task, tally, size))
         resumed, blocks = tally.points, islice(_blocks(job.axes, total, size), spool.blocks if spool else 0, None)
@@ -144,7 +152,7 @@ def _job(
         notes.append(f"each point was checked by itself, which is slow: compiling the claims stopped, as {plan.reason}")
         plan = None
     claims = [derive(model).read_claim(text) for text in preparation.texts]
-    return Job(model, claims, settings, axes, plan, digits, derive(model).kind is Kind.PDE), notes
+    return Job(model, claims, settings, axes, plan, digits, engine_of(derive(model)).is_estimated), notes
 
 
 @dataclass
@@ -179,7 +187,7 @@ class _Preparation:
     def _settings(self) -> Settings:
         derivation, comparisons = self._derivation, [each for claim in self._claims for each in claim.comparisons]
         sides = [side for each in comparisons for side in (each.left, each.right)]
-        needed = names_in(derivation.expand(side, keep_r0=derivation.kind is not Kind.PDE) for side in sides)
+        needed = names_in(derivation.expand(side, keep_r0=not engine_of(derivation).is_estimated) for side in sides)
         needed |= names_in(derivation.subject.new_infections.values()) if "R0" in needed else set()
         settings = settle(derivation, self.values, self.solve_for, varied=self._varied, also_needed=needed)
         check_admissible(derivation, constant_point(settings.fixed))
@@ -193,7 +201,7 @@ class _Preparation:
         try:
             if (
                 derivation.has_r0
-                and derivation.kind is not Kind.PDE
+                and not engine_of(derivation).is_estimated
                 and any("R0" in claim.names for claim in self._claims)
             ):
                 _ = derivation.R0

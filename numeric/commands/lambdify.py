@@ -10,6 +10,7 @@ import numpy as np
 import sympy as sp
 from flint import arb, ctx
 
+from epiproof.numeric.engines.table import engine_of, spot_of
 from epiproof.numeric.equilibria.families import Family, NotPolynomial
 from epiproof.numeric.equilibria.parameters import (
     Values,
@@ -20,14 +21,12 @@ from epiproof.numeric.equilibria.parameters import (
     settable_names,
     settle,
 )
-from epiproof.numeric.equilibria.spot import Spot
 from epiproof.numeric.exact.balls import enclose
 from epiproof.numeric.exact.reals import Real, Undefined, accurate_ball
 from epiproof.symbolic.algebra.rational import Ratio, coefficients_in
 from epiproof.symbolic.algebra.signs import POSITIVE
 from epiproof.symbolic.algebra.spectral import LargestRoot
 from epiproof.symbolic.derive import derive
-from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.ode.boundary import only_positive_root
 from epiproof.symbolic.ode.derivation import Derivation
@@ -109,7 +108,7 @@ def _source(
     direct = [derivation.expand(each, keep_r0=sets_r0).xreplace(fixed) for each in wanted]
     needs = (
         derivation.r0_conditions
-        if derivation.has_r0 and "R0" in names_in(wanted) and derivation.kind is not Kind.PDE
+        if derivation.has_r0 and "R0" in names_in(wanted) and not engine_of(derivation).is_estimated
         else []
     )
     guards = [(step(each.left) if 0 in each.signs else each.left).xreplace(fixed) for each in needs]
@@ -129,7 +128,7 @@ def _source(
             return _closed_form(derivation, wanted, Family(derivation, settings, names), is_endemic)
 
     def by_spot_check(inputs: dict[str, sp.Expr]) -> list[Real] | None:
-        spots = [Spot(derivation, point) for point in admissible_points(derivation, settings, inputs)]
+        spots = [spot_of(derivation, point) for point in admissible_points(derivation, settings, inputs)]
         if len(spots) != 1 or (is_endemic and len(spots[0].endemic.points) != 1):
             return None
         point = spots[0].for_claims(names_in([*direct, *wanted]), spots[0].endemic.points[0] if is_endemic else None)

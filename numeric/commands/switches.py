@@ -1,15 +1,14 @@
 """Running a sweep: each way is tried in turn, from the one that proves most."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import partial
 from typing import Any, TypeVar
 
-from epiproof.numeric.delay import switches as enclosed
 from epiproof.numeric.delay.beretta_kuang import Curve
-from epiproof.numeric.delay.crossings import Incomplete
+from epiproof.numeric.engines.table import engine_of
 from epiproof.numeric.equilibria.families import NotPolynomial
 from epiproof.numeric.equilibria.parameters import (
     Settings,
@@ -19,22 +18,18 @@ from epiproof.numeric.equilibria.parameters import (
     derivation_at,
     settle,
 )
-from epiproof.numeric.exact.reals import Undefined, bits_for, from_fmpq, to_fmpq
+from epiproof.numeric.exact.reals import Incomplete, Undefined, bits_for, to_fmpq
 from epiproof.numeric.grid.axes import read_range
 from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, limited_map
 from epiproof.numeric.switches.changes import Crossing
 from epiproof.numeric.switches.diagram import Arc, sample_arcs
-from epiproof.numeric.switches.resultants import along_curve
-from epiproof.numeric.switches.sampled import by_sampling
-from epiproof.numeric.switches.sweep import Found, Sweep
+from epiproof.numeric.switches.sweep import Found, Sweep, Way
 from epiproof.symbolic.derive import derive
-from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import canonical
 
 _Result = TypeVar("_Result")
-_Way = Callable[[Sweep], Found]
 
 
 @dataclass(frozen=True)
@@ -82,10 +77,13 @@ def switches(
     progress = progress or _unheard
     model, settings = _limited(partial(_subject, values, solve_for, name), derive(model).model, timeout, progress)
     derivation = derive(model)
-    sweep, notes = Sweep(derivation.model, settings, name, to_fmpq(start), to_fmpq(stop), digits).within_bounds()
+    engine = engine_of(derivation)
+    sweep, notes = Sweep(
+        derivation.model, settings, name, to_fmpq(start), to_fmpq(stop), digits, engine.spot_type
+    ).within_bounds()
     if sweep.start >= sweep.stop:
         return Switches(name, [], [], True, list, list, notes=[*notes, "nothing of the range is left"])
-    found = _by_best_way(sweep, timeout, progress)
+    found = _by_best_way(engine.ways_to_sweep(), sweep, timeout, progress)
 
     def arcs() -> list[Arc]:
         if found.arcs is not None:
@@ -93,11 +91,10 @@ def switches(
         return _limited(partial(_arcs, found.crossings), sweep, timeout, _unheard)
 
     def curves() -> list[Curve]:
-        has_curves = derivation.kind is not Kind.PDE and derivation.system.delays and found.is_complete
-        return _limited(enclosed.curves, sweep, timeout, _unheard) if has_curves else []
+        return _limited(engine.curves, sweep, timeout, _unheard) if found.is_complete else []
 
     changes, notes = [each for each in found.crossings if each.becomes], [*notes, *found.notes]
-    return Switches(name, changes, found.crossings, found.is_complete, arcs, curves, derivation.kind is Kind.PDE, notes)
+    return Switches(name, changes, found.crossings, found.is_complete, arcs, curves, engine.is_estimated, notes)
 
 
 def _read_range(vary: Mapping[Any, object]) -> tuple[str, Fraction, Fraction]:
@@ -119,12 +116,11 @@ def _subject(values: Values | None, solve_for: str | None, name: str, model: Mod
     return derivation.model, settings
 
 
-def _by_best_way(sweep: Sweep, timeout: float | None, progress: Progress) -> Found:
-    ways: list[_Way] = [_by_meshes]
-    if sweep.derivation.kind is not Kind.PDE:
-        ways = [*[along_curve] * (not sweep.derivation.system.delays), enclosed.along_branches, by_sampling]
+def _by_best_way(ways: Sequence[Way], sweep: Sweep, timeout: float | None, progress: Progress) -> Found:
     notes, reason = list[str](), ""
-    with closing(limited_map(partial(_attempt, sweep), ways, timeout, DEFAULT_MEMORY_MB, progress)) as outcomes:
+    with closing(
+        limited_map(partial(_attempt, sweep, ways[-1]), ways, timeout, DEFAULT_MEMORY_MB, progress)
+    ) as outcomes:
         for outcome in outcomes:
             if isinstance(outcome, Found):
                 outcome.notes += notes * (not outcome.is_complete)
@@ -135,25 +131,18 @@ def _by_best_way(sweep: Sweep, timeout: float | None, progress: Progress) -> Fou
     raise UnsupportedError(f"the sweep stopped, as {reason}")
 
 
-def _attempt(sweep: Sweep, way: _Way) -> Found | None:
+def _attempt(sweep: Sweep, last: Way, way: Way) -> Found | None:
     try:
         return way(sweep)
     except (NotPolynomial, Incomplete, Undefined, UnsupportedError, ZeroDivisionError):
-        if way in (by_sampling, _by_meshes):
+        if way is last:
             raise
         return None
 
 
-def _by_meshes(sweep: Sweep) -> Found:
-    from epiproof.numeric.age.analysis.sweep import Sweep as AgeSweep
-
-    along = AgeSweep(sweep.derivation, sweep.settings, sweep.name, from_fmpq(sweep.start), from_fmpq(sweep.stop))
-    return Found(False, along.crossings(sweep.digits), arcs=along.arcs())
-
-
 def _arcs(crossings: list[Crossing], sweep: Sweep) -> list[Arc]:
     borders = [float(sweep.start), *(float(Fraction(each.at or 0)) for each in crossings), float(sweep.stop)]
-    return sample_arcs(sweep.derivation, sweep.settings, sweep.name, list(dict.fromkeys(borders)))
+    return sample_arcs(sweep.spot_type, sweep.derivation, sweep.settings, sweep.name, list(dict.fromkeys(borders)))
 
 
 def _limited(work: Callable[[Any], _Result], item: object, timeout: float | None, progress: Progress) -> _Result:

@@ -6,8 +6,8 @@ import numpy as np
 import sympy as sp
 from numpy.polynomial import Polynomial
 
-from epiproof.numeric.age.time.characteristics import Floats, compiled
 from epiproof.numeric.delay.branches import Branch
+from epiproof.numeric.runtime.floats import Floats, compiled
 
 _SAMPLES = 1500
 _MOST_TURNS = 60

@@ -9,13 +9,14 @@ from itertools import pairwise
 import sympy as sp
 from flint import ctx, fmpq
 
-from epiproof.numeric.delay.crossings import BITS, MOST_BOXES, Hopf, Incomplete, Sweep
+from epiproof.numeric.delay.crossings import BITS, MOST_BOXES, Hopf, Sweep
 from epiproof.numeric.delay.spectrum import DelaySpectrum
 from epiproof.numeric.delay.zeros import zeros
-from epiproof.numeric.equilibria.endemic import endemic_states, with_rationals
+from epiproof.numeric.equilibria.endemic import endemic_states
 from epiproof.numeric.equilibria.parameters import Settings, constant_point, truth
 from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.reals import (
+    Incomplete,
     Real,
     between,
     compare,
@@ -26,6 +27,7 @@ from epiproof.numeric.exact.reals import (
     to_fraction,
     to_univariate,
 )
+from epiproof.numeric.exact.solving import with_rationals
 from epiproof.symbolic.algebra.elimination import eliminations
 from epiproof.symbolic.algebra.polynomial_signs import PolynomialSigns
 from epiproof.symbolic.algebra.rational import (

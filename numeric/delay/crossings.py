@@ -10,7 +10,7 @@ from flint import acb, acb_poly, arb, ctx
 
 from epiproof.numeric.delay.winding import Quasi
 from epiproof.numeric.exact.balls import enclose
-from epiproof.numeric.exact.reals import Real, ball_sign, to_fmpq
+from epiproof.numeric.exact.reals import Incomplete, Real, ball_sign, to_fmpq
 from epiproof.numeric.exact.transcendental import contracted
 from epiproof.symbolic.ode.delays import QuasiPolynomial
 
@@ -19,10 +19,6 @@ MOST_BOXES = 3_000_000
 FINEST = 2.0**-44
 Box = list[arb]
 """A cell of the parameter, and a band of frequencies."""
-
-
-class Incomplete(Exception):
-    """Part of the range could not be covered by enclosures."""
 
 
 @dataclass(frozen=True)

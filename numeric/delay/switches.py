@@ -10,9 +10,8 @@ import sympy as sp
 
 from epiproof.numeric.delay import beretta_kuang
 from epiproof.numeric.delay.branches import Branch, Stretch, branches
-from epiproof.numeric.delay.crossings import Incomplete
 from epiproof.numeric.equilibria.results import Number
-from epiproof.numeric.exact.reals import Real, Undefined, compare, from_fmpq, to_fmpq
+from epiproof.numeric.exact.reals import Incomplete, Real, Undefined, compare, from_fmpq, to_fmpq
 from epiproof.numeric.switches.changes import Crossing, Side, change_at_meeting
 from epiproof.numeric.switches.sweep import Found, Sweep
 

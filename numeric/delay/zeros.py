@@ -6,9 +6,9 @@ from fractions import Fraction
 import sympy as sp
 from flint import arb, ctx
 
-from epiproof.numeric.delay.crossings import BITS, FINEST, Incomplete
+from epiproof.numeric.delay.crossings import BITS, FINEST
 from epiproof.numeric.exact.points import Point
-from epiproof.numeric.exact.reals import Real, Undefined, rational, to_fmpq
+from epiproof.numeric.exact.reals import Incomplete, Real, Undefined, rational, to_fmpq
 from epiproof.numeric.exact.transcendental import Equations
 
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import sympy as sp
 
-from epiproof.numeric.equilibria.endemic import positive_roots, with_rationals
 from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.reals import Real, Unclear, Undefined
+from epiproof.numeric.exact.solving import positive_roots, with_rationals
 from epiproof.symbolic.algebra.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational, to_rational
 from epiproof.symbolic.algebra.spectral import defining_cases, defining_equations
 from epiproof.symbolic.derive import at_values, derive

@@ -1,10 +1,16 @@
 """What a spot check returns."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 Number = str | None
 """An exact fraction, or a decimal rounded to the digits asked for; None if no enclosure tells it from zero."""
 PARTS = ("R0", "growth_rate", "endemic", "roots")
+
+
+def is_searched(parts: Collection[str]) -> bool:
+    """Tell whether these parts need the endemic equilibria."""
+    return not {"endemic", "roots"}.isdisjoint(parts)
 
 
 @dataclass(frozen=True)

@@ -269,3 +269,7 @@ def between(low: Real, high: Real) -> fmpq:
                 break
     step = Fraction(2) ** ((last - first).numerator.bit_length() - (last - first).denominator.bit_length() - 2)
     return to_fmpq(round((first + last) / 2 / step) * step)
+
+
+class Incomplete(Exception):
+    """Part of the range could not be covered by enclosures."""

@@ -14,10 +14,11 @@ from flint import arb, ctx, fmpq
 from numpy.typing import NDArray
 
 from epiproof.numeric.equilibria.parameters import Settings
+from epiproof.numeric.equilibria.statuses import UNDECIDED, margin
 from epiproof.numeric.exact.reals import bits_for, to_fmpq
 from epiproof.numeric.grid.axes import Axis, Block, Floats, row_floats, row_values
 from epiproof.numeric.grid.doubles import Bounds, Doubles
-from epiproof.numeric.grid.logic import UNDECIDED, Codes, Flags, Judgement, Table, judge, margin
+from epiproof.numeric.grid.logic import Codes, Flags, Judgement, Table, judge
 from epiproof.numeric.grid.plan import Plan, Test
 from epiproof.numeric.grid.pointwise import judge_as_evaluated
 from epiproof.numeric.grid.precise import Balls, Precise
@@ -60,7 +61,7 @@ class Job:
     axes: list[Axis]
     plan: Plan | None
     digits: int | None
-    is_pde: bool
+    is_estimated: bool
 
     @cached_property
     def _stages(self) -> tuple[Doubles, Precise]:
@@ -71,7 +72,7 @@ class Job:
     def run(self, block: Block) -> Results:
         shape = (len(self.claims), len(block.rows), len(block.columns))
         texts = np.full(shape, "", dtype=object) if self.digits else None
-        estimated = np.zeros(shape, dtype=bool) if self.is_pde else None
+        estimated = np.zeros(shape, dtype=bool) if self.is_estimated else None
         results = Results(
             np.full(shape, UNDECIDED, np.uint8), np.full(shape, np.nan), np.full(shape, np.nan), texts, estimated
         )

@@ -1,34 +1,23 @@
 """From the signs that a stage has found to the truth of each claim, in three-valued logic on arrays."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from flint import arb
 from numpy.typing import NDArray
 
+from epiproof.numeric.equilibria.statuses import FAILS, HOLDS, UNDECIDED
 from epiproof.numeric.grid.plan import Clause, Plan, Test
 
 Flags = NDArray[np.bool_]
 Codes = NDArray[np.uint8]
 
-NOT_APPLICABLE, HOLDS, UNDECIDED, FAILS = range(4)
-STATUS_NAMES = ("not_applicable", "holds", "undecided", "fails")
-"""In rising order of concern, so that the status of several claims or points is their maximum."""
 
 SIGN_BITS = {-1: 1, 0: 2, 1: 4}
 UNDEFINED, UNKNOWN = 8, 15
 """A code has one bit for each thing that a quantity may be."""
-
-
-class Outcome(NamedTuple):
-    """One claim at one point."""
-
-    status: int
-    is_certain: bool
-    margin: arb | None = None
 
 
 @dataclass
@@ -136,11 +125,3 @@ def _outcome(test: Test, cases: list[tuple[Truth, Readings]], true: Truth) -> tu
     if test.kind in ("each", "once"):
         return count > 0, fails, is_settled
     return true.sure, {"exists": count == 0, "not exists": count > 0, "unique": count > 1}[test.kind], is_settled
-
-
-def margin(orientation: str, values: list[Any], minimum: Callable[[Any, Any], Any]) -> Any:
-    """Return the least of the values, turned so that it is positive where it stands in that relation to zero."""
-    least = reduce(minimum, values)
-    if orientation in ("==", "!="):
-        return -abs(least) if orientation == "==" else abs(least)
-    return least if orientation[0] == ">" else -least

@@ -10,10 +10,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from epiproof.numeric.equilibria.statuses import STATUS_NAMES
 from epiproof.numeric.exact.reals import rational, to_fmpq
 from epiproof.numeric.grid.axes import Block, row_values
 from epiproof.numeric.grid.blocks import Job, Results
-from epiproof.numeric.grid.logic import STATUS_NAMES
 from epiproof.numeric.runtime.files import file_kind, replacing
 from epiproof.symbolic.syntax.printing import to_text
 
@@ -79,7 +79,7 @@ def assemble(path: Path, job: Job, spooled: Path) -> None:
             _write_npz(file, job, spooled)
             return
         # Each heading starts with a letter, so no spreadsheet takes one for a formula.
-        kinds, header = ("status", "margin", "evidence")[: 2 + job.is_pde], io.StringIO()
+        kinds, header = ("status", "margin", "evidence")[: 2 + job.is_estimated], io.StringIO()
         columns = [f"{kind}: {claim}" for claim in job.claims for kind in kinds]
         csv.writer(header, lineterminator="\n").writerow([*(axis.name for axis in job.axes), *columns, "format"])
         file.write(header.getvalue().encode())

@@ -11,6 +11,7 @@ from functools import cached_property
 
 import sympy as sp
 
+from epiproof.numeric.engines.table import engine_of
 from epiproof.numeric.equilibria.families import SPARE, Family, NotPolynomial, Requirement
 from epiproof.numeric.equilibria.parameters import Settings
 from epiproof.numeric.exact.reals import from_fmpq
@@ -18,7 +19,6 @@ from epiproof.numeric.grid.regimes import regimes
 from epiproof.symbolic.algebra.matrices import stability_conditions
 from epiproof.symbolic.algebra.rational import Polynomial, Ratio, divisors_of
 from epiproof.symbolic.algebra.signs import NEGATIVE, NONZERO, POSITIVE, times
-from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import RELATIONS, Claim, Comparison, Property, SignSet
 
@@ -79,7 +79,7 @@ def compile_plan(
     derivation: Derivation, claims: Sequence[Claim], settings: Settings, axes: Sequence[str]
 ) -> Plan | None:
     """Return the plan, or None if the claims do not come down to polynomials in one unknown."""
-    if derivation.kind is Kind.PDE:
+    if engine_of(derivation).is_estimated:
         return None
     try:
         compiler = _Compiler(derivation, settings, axes)

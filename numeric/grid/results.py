@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from epiproof.numeric.equilibria.statuses import STATUS_NAMES
 from epiproof.numeric.grid.axes import Axis, Floats
-from epiproof.numeric.grid.logic import STATUS_NAMES, Codes
+from epiproof.numeric.grid.logic import Codes
 from epiproof.symbolic.syntax.errors import InputError
 from epiproof.symbolic.syntax.names import unused_name
 

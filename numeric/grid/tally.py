@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from epiproof.numeric.equilibria.statuses import FAILS, STATUS_NAMES
 from epiproof.numeric.grid import output
 from epiproof.numeric.grid.axes import Block, Floats, row_values
 from epiproof.numeric.grid.blocks import Job, Results
-from epiproof.numeric.grid.logic import FAILS, STATUS_NAMES, Codes
+from epiproof.numeric.grid.logic import Codes
 from epiproof.numeric.grid.results import Cells, ClaimCounts, Grid
 from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, limited_map
 
@@ -130,7 +131,10 @@ class Tally:
         }
 
     def grid(self, timeout: float | None, progress: Progress) -> Grid:
-        claims, precise = [], replace(self.job, digits=self.job.digits or (6 if self.job.is_pde else _MARGIN_DIGITS))
+        claims, precise = (
+            [],
+            replace(self.job, digits=self.job.digits or (6 if self.job.is_estimated else _MARGIN_DIGITS)),
+        )
         places = [(index, point) for index, (_, point) in enumerate(self.smallest) if point >= 0]
         outcomes = limited_map(partial(_margin_text, precise), places, timeout, DEFAULT_MEMORY_MB, progress)
         margins = dict(zip((index for index, _ in places), outcomes, strict=True))

@@ -14,7 +14,7 @@ import sympy as sp
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from epiproof.numeric.age.time.characteristics import Floats
+from epiproof.numeric.runtime.floats import Floats
 from epiproof.numeric.simulation.edges import Cell, Edge, high_power_bases, singular_arguments
 
 Sampler = Callable[[Floats], Floats]

@@ -9,7 +9,7 @@ from decimal import Decimal
 import numpy as np
 from flint import arb
 
-from epiproof.numeric.age.time.characteristics import Floats
+from epiproof.numeric.runtime.floats import Floats
 from epiproof.numeric.simulation.clock import Clock
 from epiproof.numeric.simulation.run import Run, Solution
 from epiproof.numeric.simulation.solver import Accuracy

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from epiproof.numeric.age.time.characteristics import Floats
+from epiproof.numeric.runtime.floats import Floats
 
 _TRACKED_ORDER = 6
 _KEPT_AT_LEAST = 10_000

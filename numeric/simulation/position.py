@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from flint import arb
 
-from epiproof.numeric.age.time.characteristics import Floats
+from epiproof.numeric.runtime.floats import Floats
 from epiproof.numeric.simulation.crossings import Crossing, Watch
 from epiproof.numeric.simulation.dates import SAME, TimedEdge
 from epiproof.numeric.simulation.edges import Cell

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from epiproof.numeric.age.time.characteristics import Floats
+from epiproof.numeric.runtime.floats import Floats
 from epiproof.numeric.simulation.agenda import Agenda
 from epiproof.numeric.simulation.chatter import Chatter
 from epiproof.numeric.simulation.clock import Clock

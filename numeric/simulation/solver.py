@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from epiproof.numeric.age.time.characteristics import Floats
+from epiproof.numeric.runtime.floats import Floats
 from epiproof.symbolic.syntax.errors import UnsupportedError
 
 Field = Callable[[float, Floats], Floats]

@@ -8,8 +8,8 @@ from typing import Any
 import sympy as sp
 from flint import arb
 
-from epiproof.numeric.age.time.characteristics import Table
 from epiproof.numeric.exact.balls import enclose
+from epiproof.numeric.runtime.floats import Table
 from epiproof.numeric.simulation.crossings import Watched
 from epiproof.numeric.simulation.dates import Formula
 from epiproof.numeric.simulation.edges import Edges, in_floats

@@ -29,7 +29,9 @@ def is_wide(start: float, stop: float) -> bool:
     return start > 0 and stop > 200 * start
 
 
-def sample_arcs(derivation: Derivation, settings: Settings, name: str, borders: list[float]) -> list[Arc]:
+def sample_arcs(
+    spot_type: type[Spot], derivation: Derivation, settings: Settings, name: str, borders: list[float]
+) -> list[Arc]:
     shown, arcs = (derivation.ode.infected or derivation.ode.compartments)[-1], list[Arc]()
     # Samples crowd towards the ends, where a fold turns fastest.
     shares = (1 - np.cos(np.linspace(0.004, np.pi - 0.004, _SAMPLES))) / 2
@@ -40,7 +42,7 @@ def sample_arcs(derivation: Derivation, settings: Settings, name: str, borders: 
         ):
             next_step(0, 0)
             for point in admissible_points(derivation, settings, {name: parse(f"{position:.9g}")})[:1]:
-                spot = Spot(derivation, point)
+                spot = spot_type(derivation, point)
                 for index, state in enumerate(sorted(spot.endemic.points, key=lambda each: float(each[shown]))):
                     is_stable = spot.linearised(point.extended(state)).stable is True
                     arc = here.setdefault((index, is_stable), Arc(shown, is_stable))

@@ -10,11 +10,10 @@ from itertools import pairwise
 import sympy as sp
 from flint import arb, fmpq, fmpq_poly
 
-from epiproof.numeric.delay.crossings import Incomplete
 from epiproof.numeric.equilibria.families import Family, Requirement
 from epiproof.numeric.equilibria.results import Number
 from epiproof.numeric.exact.points import polynomial_at, ratio_at
-from epiproof.numeric.exact.reals import Algebraic, Real, Undefined, between, compare, rational, real_roots
+from epiproof.numeric.exact.reals import Algebraic, Incomplete, Real, Undefined, between, compare, rational, real_roots
 from epiproof.numeric.exact.roots import complex_roots, real_roots_of
 from epiproof.numeric.runtime.workers import next_step
 from epiproof.numeric.switches.changes import Crossing, Side, change_at_meeting

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from epiproof.numeric.delay.spectrum import DelaySpectrum
+from epiproof.numeric.equilibria.linearisation import Linearisation, Spectrum
 from epiproof.numeric.equilibria.results import Number
-from epiproof.numeric.equilibria.spot import Linearisation
 from epiproof.numeric.exact.reals import Unclear, Undefined, rational, to_fmpq
 from epiproof.numeric.runtime.workers import next_step
 from epiproof.numeric.switches.changes import Crossing, Side, change_between
@@ -23,7 +22,7 @@ class _Survey(NamedTuple):
     value: fmpq
     sides: list[Side] | None
     """None where the value is not admissible."""
-    spectra: list[Linearisation | DelaySpectrum]
+    spectra: list[Spectrum]
     has_all: bool
 
 

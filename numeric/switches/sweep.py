@@ -1,5 +1,6 @@
 """The range that is swept, and what one way of sweeping it finds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
@@ -40,6 +41,7 @@ class Sweep:
     start: fmpq
     stop: fmpq
     digits: int
+    spot_type: type[Spot]
 
     @property
     def derivation(self) -> Derivation:
@@ -51,7 +53,7 @@ class Sweep:
     def spot(self, value: fmpq) -> Spot | None:
         """Return the model at this value, or None if that is not admissible."""
         for point in admissible_points(self.derivation, self.settings, {self.name: to_rational(value)})[:1]:
-            spot = Spot(self.derivation, point)
+            spot = self.spot_type(self.derivation, point)
             try:
                 require_defined_rates(self.derivation, point)
                 # A value of R0 means nothing where the conditions on F and V fail.
@@ -81,6 +83,10 @@ class Sweep:
                     sweep = replace(sweep, stop=bound) if is_upper else replace(sweep, start=bound)
                     notes[is_upper] = _cut(f"{self.name} = {bound}", is_upper, f"the assumption {each} fails")
         return sweep, [notes[key] for key in sorted(notes)]
+
+
+Way = Callable[[Sweep], Found]
+"""One method of sweeping. It raises an error if it does not apply."""
 
 
 def _cut(place: str, is_above: bool, reason: str) -> str:

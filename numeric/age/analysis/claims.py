@@ -13,9 +13,9 @@ from epiproof.numeric.age.analysis.steady import at_rest
 from epiproof.numeric.age.meshes.coefficients import UndefinedHere, is_defined
 from epiproof.numeric.age.meshes.solution import Solution
 from epiproof.numeric.equilibria.parameters import Settings, constant_point, require_values, truth
+from epiproof.numeric.equilibria.statuses import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome, margin
 from epiproof.numeric.exact.balls import enclose
 from epiproof.numeric.exact.reals import ball_sign
-from epiproof.numeric.grid.logic import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome, margin
 from epiproof.symbolic.age.positivity import NotPositive
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property

@@ -20,9 +20,11 @@ from epiproof.numeric.age.meshes.layout import Layout
 from epiproof.numeric.age.meshes.solution import Diverged, Solution, carried
 from epiproof.numeric.equilibria.parameters import Settings
 from epiproof.numeric.equilibria.results import Number
+from epiproof.numeric.exact.reals import from_fmpq
 from epiproof.numeric.runtime.workers import next_step
 from epiproof.numeric.switches.changes import Crossing, Side, change_between
 from epiproof.numeric.switches.diagram import Arc, is_wide
+from epiproof.numeric.switches.sweep import Found, Sweep
 from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.hypotheses import Theorems
 from epiproof.symbolic.age.problems import THETA
@@ -44,7 +46,7 @@ def _short(value: float) -> sp.Rational:
     return sp.Rational(Fraction(f"{value:.9g}"))
 
 
-class Sweep:
+class _Along:
     def __init__(self, derivation: Derivation, settings: Settings, name: str, start: Fraction, stop: Fraction) -> None:
         self.derivation, self.settings, self.name = derivation, settings, name
         self.start, self.stop = float(start), float(stop)
@@ -193,3 +195,8 @@ class Sweep:
                 arc.positions.append(float(survey.value))
                 arc.sizes.append(float(survey.spot.numbers_at(state)[name]))
         return arcs
+
+
+def by_meshes(sweep: Sweep) -> Found:
+    along = _Along(sweep.derivation, sweep.settings, sweep.name, from_fmpq(sweep.start), from_fmpq(sweep.stop))
+    return Found(False, along.crossings(sweep.digits), arcs=along.arcs())

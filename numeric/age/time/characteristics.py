@@ -12,25 +12,14 @@ from typing import Any, NoReturn
 
 import numpy as np
 import sympy as sp
-from numpy.typing import NDArray
-from sympy.core.function import AppliedUndef
 
 from epiproof.numeric.age.meshes.features import jumps_of, parts_of, unseen_by_steps
+from epiproof.numeric.runtime.floats import Floats, Table, compiled
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import AGE, TIME, names_in
 from epiproof.symbolic.syntax.printing import to_text
 
-Floats = NDArray[np.float64]
-Table = dict[str, sp.Expr]
 MAX_CELL_STEPS = 10**10
-
-
-def compiled(names: Sequence[str], expressions: Sequence[sp.Expr]) -> Callable[..., list[Any]]:
-    for call in (call for each in expressions for call in each.atoms(AppliedUndef)):
-        raise UnsupportedError(f"cannot simulate with {to_text(call)}: give it a formula")
-    symbols = [sp.Symbol(name) for name in names]
-    function: Callable[..., list[Any]] = sp.lambdify(symbols, list(expressions), "numpy", cse=True, dummify=True)
-    return function
 
 
 def exactly(expression: sp.Expr) -> sp.Expr:

@@ -9,7 +9,8 @@ import numpy as np
 import sympy as sp
 
 from epiproof.numeric.age.meshes.features import cuts_for, horizon, parts_of
-from epiproof.numeric.age.time.characteristics import compiled, exactly
+from epiproof.numeric.age.time.characteristics import exactly
+from epiproof.numeric.runtime.floats import compiled
 from epiproof.symbolic.age.fields import integrand_of
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import AGE
