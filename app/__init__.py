@@ -22,10 +22,10 @@ if TYPE_CHECKING:
     from epiproof.numeric.commands.switches import switches
     from epiproof.paper import Paper
     from epiproof.plots import plot
-    from epiproof.proofs.findings import Finding, Verdict, certificate
-    from epiproof.proofs.identities import prove_identity
-    from epiproof.proofs.prover import prove
-    from epiproof.proofs.verification import verify
+    from epiproof.proofs.findings.finding import Finding, Verdict, certificate
+    from epiproof.proofs.prove import prove
+    from epiproof.proofs.provers.identity import prove_identity
+    from epiproof.proofs.verification.verify import verify
     from epiproof.reports.report import report
     from epiproof.symbolic.derive import derive
     from epiproof.symbolic.model.model import Model
@@ -68,10 +68,10 @@ _HOMES = {
     "numeric.commands.switches": ["switches"],
     "paper": ["Paper"],
     "plots": ["plot"],
-    "proofs.findings": ["Finding", "Verdict", "certificate"],
-    "proofs.identities": ["prove_identity"],
-    "proofs.prover": ["prove"],
-    "proofs.verification": ["verify"],
+    "proofs.findings.finding": ["Finding", "Verdict", "certificate"],
+    "proofs.provers.identity": ["prove_identity"],
+    "proofs.prove": ["prove"],
+    "proofs.verification.verify": ["verify"],
     "reports.report": ["report"],
     "symbolic.derive": ["derive"],
     "symbolic.syntax.errors": ["EpiproofError", "InputError", "ModelWarning", "UnsupportedError"],

@@ -1,7 +1,7 @@
 """Models, derivations and findings as a notebook shows them."""
 
 from epiproof.parts import summary
-from epiproof.proofs.findings import Finding
+from epiproof.proofs.findings.finding import Finding
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.display import Form

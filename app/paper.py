@@ -14,7 +14,7 @@ import sympy as sp
 from epiproof import terminal
 from epiproof.numeric.runtime.files import write_text
 from epiproof.parts import parts_of
-from epiproof.proofs.findings import Finding, Verdict, certificate
+from epiproof.proofs.findings.finding import Finding, Verdict, certificate
 from epiproof.symbolic.derive import derive
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.errors import InputError, unknown_name

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from epiproof.numeric.commands.switches import Switches
     from epiproof.numeric.equilibria.results import SpotCheck
     from epiproof.numeric.grid.results import Grid
-    from epiproof.proofs.findings import Finding
+    from epiproof.proofs.findings.finding import Finding
 
 _VERDICT_COLOURS = {"proved": "green", "refuted": "red", "supported": "cyan"}
 _READINGS = {

@@ -28,7 +28,9 @@ def timed(words: list[str]) -> float:
 
     from epiproof import cli
     from epiproof.numeric.equilibria import spot
-    from epiproof.proofs import abstraction, enclosures, prover
+    from epiproof.proofs import prove as prover
+    from epiproof.proofs.provers import abstraction
+    from epiproof.proofs.provers import enclosure as enclosures
 
     spent = [0.0]
 

@@ -15,7 +15,7 @@ from epiproof.numeric.commands.switches import switches
 from epiproof.numeric.engines.table import engine_of
 from epiproof.numeric.equilibria.results import SpotCheck
 from epiproof.plots import plot
-from epiproof.proofs.findings import Finding
+from epiproof.proofs.findings.finding import Finding
 from epiproof.symbolic.algebra.signs import Signs
 from epiproof.symbolic.derive import derive
 from epiproof.symbolic.model.model import Model

@@ -12,8 +12,8 @@ from epiproof.numeric.equilibria.parameters import Values
 from epiproof.numeric.runtime.files import write_text
 from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
 from epiproof.parts import derive_parts
-from epiproof.proofs.findings import Finding, certificate
-from epiproof.proofs.prover import prove
+from epiproof.proofs.findings.finding import Finding, certificate
+from epiproof.proofs.prove import prove
 from epiproof.reports import illustrations
 from epiproof.reports.documents import Document, Html, Latex
 from epiproof.symbolic.model.model import Model

@@ -14,7 +14,7 @@ import epiproof as ep
 from epiproof.numeric.age.analysis import threshold
 from epiproof.numeric.age.analysis.digits import agreed
 from epiproof.numeric.age.enclosures import bounds as enclosures
-from epiproof.proofs import age_theorems
+from epiproof.proofs.theorems import age as age_theorems
 from epiproof.symbolic.age.problems import THETA, AgeSystem
 from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.syntax.errors import Disagreement

@@ -9,7 +9,9 @@ import pytest
 import sympy as sp
 
 import epiproof as ep
-from epiproof.proofs import decision, enclosures, identities
+from epiproof.proofs.provers import certificate as decision
+from epiproof.proofs.provers import enclosure as enclosures
+from epiproof.proofs.provers import identity as identities
 from epiproof.symbolic.ode import derivation
 
 FAULTS = Path(__file__).parents[1] / "faults"

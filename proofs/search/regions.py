@@ -12,15 +12,15 @@ from itertools import islice, tee
 from typing import TypeVar, cast
 
 from epiproof.numeric.exact.points import polynomial_at
-from epiproof.proofs import moves, subdivision
 from epiproof.proofs.checker import Rejected
 from epiproof.proofs.checker.algebra import Fraction
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.rules import Step
 from epiproof.proofs.checker.syntax import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, Condition, Signs
-from epiproof.proofs.moves import RELATION_OF, Rewrite, Split
-from epiproof.proofs.positivity import sums
-from epiproof.proofs.sampling import Sample, points
+from epiproof.proofs.search import moves, subdivision
+from epiproof.proofs.search.moves import RELATION_OF, Rewrite, Split
+from epiproof.proofs.search.positivity import sums
+from epiproof.proofs.search.sampling import Sample, points
 from epiproof.symbolic.algebra.rational import Polynomial
 
 T = TypeVar("T")

@@ -10,7 +10,7 @@ from epiproof.numeric.exact.points import polynomial_at
 from epiproof.numeric.exact.polynomial_systems import positive_solutions
 from epiproof.numeric.exact.reals import Real, from_fmpq, rational, to_fmpq
 from epiproof.proofs.checker.region import Region
-from epiproof.proofs.moves import Fact, equations, facts, inequalities, variable_signs
+from epiproof.proofs.search.moves import Fact, equations, facts, inequalities, variable_signs
 from epiproof.symbolic.algebra.rational import variables_of
 
 Sample = dict[str, Real]
@@ -30,7 +30,7 @@ def points(region: Region, *, thorough: bool) -> Iterator[Sample]:
         if satisfies(values, known):
             yield as_sample(values)
     if thorough and (bounds := inequalities(region)):
-        from epiproof.proofs.landscape import Landscape
+        from epiproof.proofs.search.landscape import Landscape
 
         landscape = Landscape([polynomial for polynomial, _ in bounds])
         for guess in landscape.feasible_points():

@@ -9,16 +9,16 @@ from epiproof.numeric.equilibria.spot import Spot
 from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.polynomial_systems import positive_solutions
 from epiproof.numeric.exact.reals import Real
-from epiproof.proofs import witnesses
 from epiproof.proofs.checker import Rejected, check_counterexample
 from epiproof.proofs.checker.algebra import corner_minors
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.rules import follow
 from epiproof.proofs.checker.syntax import NEGATIVE, NONZERO, ZERO, Condition
 from epiproof.proofs.checker.theorem import Theorem
-from epiproof.proofs.sampling import Sample
-from epiproof.proofs.search import EFFORTS, Search, Steps
-from epiproof.proofs.statements import Entry
+from epiproof.proofs.findings import witnesses
+from epiproof.proofs.findings.statements import Entry
+from epiproof.proofs.search.regions import EFFORTS, Search, Steps
+from epiproof.proofs.search.sampling import Sample
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.errors import EpiproofError
 
@@ -55,7 +55,7 @@ class Hunt:
             raise Found(values, self.entry | steps)
 
     def try_eigenvalues(self, region: Region) -> None:
-        from epiproof.proofs.eigenvalues import unstable_points
+        from epiproof.proofs.search.eigenvalues import unstable_points
 
         for sample in unstable_points(region, self.theorem.jacobian(region)):
             self.try_sample(region, sample)

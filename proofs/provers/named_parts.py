@@ -11,7 +11,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 import sympy as sp
 from flint import fmpq
 
-from epiproof.proofs.statements import NotRational, whole_split
+from epiproof.proofs.findings.statements import NotRational, whole_split
 from epiproof.symbolic.algebra.rational import Ring, is_zero, to_rational
 from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.algebra.signs import NONPOSITIVE, Signs, pins_of

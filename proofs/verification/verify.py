@@ -72,7 +72,7 @@ def _verification(
 
 
 def _against(model: "Model", statements: list[dict[str, Any]]) -> Verification:
-    from epiproof.proofs.correspondence import Differs, agreement
+    from epiproof.proofs.verification.correspondence import Differs, agreement
 
     matched = []
     for each in statements:

@@ -18,8 +18,8 @@ from epiproof.numeric.age.analysis.spot import ROUGH_DIGITS, AgeSpot, quietly, s
 from epiproof.numeric.age.meshes.coefficients import UndefinedHere
 from epiproof.numeric.equilibria.parameters import Settings, constant_point, truth, violated
 from epiproof.numeric.equilibria.statuses import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, Outcome
-from epiproof.proofs.findings import Finding, Verdict, Witness
-from epiproof.proofs.identities import prove_identity
+from epiproof.proofs.findings.finding import Finding, Verdict, Witness
+from epiproof.proofs.provers.identity import prove_identity
 from epiproof.symbolic.age.bounds import Bounds
 from epiproof.symbolic.age.derivation import AgeDerivation
 from epiproof.symbolic.age.hypotheses import Citation, Theorems

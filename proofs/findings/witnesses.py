@@ -13,9 +13,9 @@ from epiproof.numeric.exact.reals import Algebraic, Field, Real, Undefined, rati
 from epiproof.proofs.checker.algebra import Fraction
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.rules import Step
-from epiproof.proofs.findings import Witness
-from epiproof.proofs.moves import SPARE_NAMES
-from epiproof.proofs.sampling import Sample
+from epiproof.proofs.findings.finding import Witness
+from epiproof.proofs.search.moves import SPARE_NAMES
+from epiproof.proofs.search.sampling import Sample
 from epiproof.symbolic.algebra.rational import Ratio
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property

@@ -15,9 +15,9 @@ from epiproof.numeric.equilibria.spot import Spot
 from epiproof.numeric.equilibria.statuses import FAILS, HOLDS, NOT_APPLICABLE
 from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.reals import Real, Undefined, from_fmpq, rational
-from epiproof.proofs.findings import Verdict
-from epiproof.proofs.moment_witnesses import confirm_on_the_pde
-from epiproof.proofs.witnesses import states_in
+from epiproof.proofs.findings.finding import Verdict
+from epiproof.proofs.findings.moment_witnesses import confirm_on_the_pde
+from epiproof.proofs.findings.witnesses import states_in
 from epiproof.symbolic.algebra.rational import Ring
 from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.algebra.signs import Signs

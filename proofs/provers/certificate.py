@@ -6,21 +6,22 @@ from functools import cached_property, partial
 from itertools import islice
 
 from epiproof.numeric.exact.reals import Real
-from epiproof.proofs import moves, witnesses
 from epiproof.proofs.checker import Rejected, check_proof
 from epiproof.proofs.checker.certificate import check_example
 from epiproof.proofs.checker.records import read_statement
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.syntax import ZERO, Condition
 from epiproof.proofs.checker.theorem import Theorem
-from epiproof.proofs.counterexamples import LARGE_MODEL, Found, Hunt
-from epiproof.proofs.existence import Existence
-from epiproof.proofs.explanations import explain_proof
-from epiproof.proofs.findings import Finding, Verdict, Witness
-from epiproof.proofs.lumping import lumping
-from epiproof.proofs.sampling import Sample, points
-from epiproof.proofs.search import EFFORTS, Search, Steps
-from epiproof.proofs.statements import Entry, statement, trusted_steps
+from epiproof.proofs.findings import witnesses
+from epiproof.proofs.findings.finding import Finding, Verdict, Witness
+from epiproof.proofs.findings.statements import Entry, statement, trusted_steps
+from epiproof.proofs.search import moves
+from epiproof.proofs.search.counterexamples import LARGE_MODEL, Found, Hunt
+from epiproof.proofs.search.existence import Existence
+from epiproof.proofs.search.explanations import explain_proof
+from epiproof.proofs.search.lumping import lumping
+from epiproof.proofs.search.regions import EFFORTS, Search, Steps
+from epiproof.proofs.search.sampling import Sample, points
 from epiproof.symbolic.algebra.rational import variables_of
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison

@@ -6,7 +6,7 @@ from contextlib import suppress
 from epiproof.proofs.checker import Rejected
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.rules import Step, apply
-from epiproof.proofs.moves import Rewrite, equations, inequalities
+from epiproof.proofs.search.moves import Rewrite, equations, inequalities
 from epiproof.symbolic.algebra.rational import Polynomial, generator, variables_of
 
 _POLYA_TERMS = 20_000
@@ -36,7 +36,7 @@ def _steps(target: Polynomial, others: list[Polynomial], strict: bool, effort: i
         yield {"rule": "sum", "value": f"{multiplier}*({target})", "terms": []}
     if len(target) > _PROGRAM_TERMS[effort]:
         return
-    from epiproof.proofs.combinations import combination
+    from epiproof.proofs.search.combinations import combination
 
     for multiplier_polynomial in _multipliers(target, others, effort):
         if len(target) * len(multiplier_polynomial) <= 3 * _PROGRAM_TERMS[effort]:

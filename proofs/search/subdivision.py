@@ -9,7 +9,7 @@ from flint import fmpq, fmpq_mat
 from epiproof.numeric.exact.reals import to_fmpq
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.syntax import POSITIVE
-from epiproof.proofs.moves import Rewrite, Split, equations, inequalities, rescaling, split, variable_signs
+from epiproof.proofs.search.moves import Rewrite, Split, equations, inequalities, rescaling, split, variable_signs
 from epiproof.symbolic.algebra.rational import Polynomial, Ratio, generator, variables_of
 
 _MOST_TERMS = 3000
@@ -51,7 +51,7 @@ def dehomogenising(region: Region) -> Rewrite | None:
 
 def cut(region: Region) -> Split | None:
     """Return the cut, through the most doubtful point, that leaves the fewest terms in the way of a contradiction."""
-    from epiproof.proofs.landscape import Landscape
+    from epiproof.proofs.search.landscape import Landscape
 
     polynomials = _constraints(region)
     if not polynomials or sum(map(len, polynomials)) > _MOST_TERMS:

@@ -9,9 +9,9 @@ from flint import fmpq
 from epiproof.numeric.exact.reals import to_fmpq
 from epiproof.proofs.checker.algebra import Fraction
 from epiproof.proofs.checker.region import Region
-from epiproof.proofs.landscape import Floats, Terms
-from epiproof.proofs.moves import facts, inequalities
-from epiproof.proofs.sampling import Sample, as_sample, satisfies, simplified
+from epiproof.proofs.search.landscape import Floats, Terms
+from epiproof.proofs.search.moves import facts, inequalities
+from epiproof.proofs.search.sampling import Sample, as_sample, satisfies, simplified
 
 _POPULATION = 500
 _PARENTS = 20

@@ -7,7 +7,7 @@ import sympy as sp
 
 from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.reals import Real
-from epiproof.proofs.findings import Finding
+from epiproof.proofs.findings.finding import Finding
 from epiproof.symbolic.algebra.rational import to_rational
 from epiproof.symbolic.algebra.signs import Signs
 from epiproof.symbolic.ode.derivation import Derivation

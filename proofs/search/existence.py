@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
-from epiproof.proofs import moves
 from epiproof.proofs.checker import Rejected
 from epiproof.proofs.checker.algebra import Fraction
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.syntax import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO
 from epiproof.proofs.checker.theorem import Theorem
-from epiproof.proofs.moves import Rewrite
-from epiproof.proofs.search import Search, Steps
+from epiproof.proofs.search import moves
+from epiproof.proofs.search.moves import Rewrite
+from epiproof.proofs.search.regions import Search, Steps
 from epiproof.symbolic.algebra.elimination import Elimination, eliminations
 from epiproof.symbolic.algebra.rational import Ratio, coefficients_in, irreducible_factors, variables_of
 from epiproof.symbolic.algebra.signs import ABOVE_ZERO, FROM_ZERO

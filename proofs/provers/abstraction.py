@@ -13,12 +13,12 @@ from flint import arb
 
 from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.reals import Real, Unclear, Undefined, rational, to_fmpq
-from epiproof.proofs.confirmation import State, compare_with_spot_check, contradiction, look, sample_points
-from epiproof.proofs.decision import Decision
-from epiproof.proofs.findings import Finding, Verdict
-from epiproof.proofs.named_parts import NamedParts, with_named_parts
-from epiproof.proofs.statements import NotRational, steps_of_enclosure
-from epiproof.proofs.witnesses import by_checker_names, describe, roundings, states_in
+from epiproof.proofs.findings.confirmation import State, compare_with_spot_check, contradiction, look, sample_points
+from epiproof.proofs.findings.finding import Finding, Verdict
+from epiproof.proofs.findings.statements import NotRational, steps_of_enclosure
+from epiproof.proofs.findings.witnesses import by_checker_names, describe, roundings, states_in
+from epiproof.proofs.provers.certificate import Decision
+from epiproof.proofs.provers.named_parts import NamedParts, with_named_parts
 from epiproof.symbolic.algebra.signs import Signs, pins_of
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison

@@ -13,10 +13,10 @@ from epiproof.numeric.equilibria.judging import judge_at_state
 from epiproof.numeric.equilibria.parameters import Settings, admissible_points, settable_names
 from epiproof.numeric.equilibria.statuses import FAILS, HOLDS, NOT_APPLICABLE
 from epiproof.numeric.exact.reals import Incomplete, Undefined, from_fmpq
-from epiproof.proofs.confirmation import sample_points
-from epiproof.proofs.findings import Finding, Verdict
-from epiproof.proofs.statements import steps_of_enclosure
-from epiproof.proofs.witnesses import by_checker_names, describe
+from epiproof.proofs.findings.confirmation import sample_points
+from epiproof.proofs.findings.finding import Finding, Verdict
+from epiproof.proofs.findings.statements import steps_of_enclosure
+from epiproof.proofs.findings.witnesses import by_checker_names, describe
 from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.algebra.signs import Signs, pins_of
 from epiproof.symbolic.ode.derivation import Derivation

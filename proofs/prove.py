@@ -16,12 +16,12 @@ from epiproof.numeric.equilibria.parameters import (
     settable_names,
 )
 from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, limited_map
-from epiproof.proofs.abstraction import decide_with_named_parts
-from epiproof.proofs.confirmation import compare_with_spot_check
-from epiproof.proofs.decision import ADVICE, Decision
-from epiproof.proofs.findings import Finding, Findings, Verdict
-from epiproof.proofs.moment_witnesses import about_the_pde
-from epiproof.proofs.statements import NotRational, standard_claims
+from epiproof.proofs.findings.confirmation import compare_with_spot_check
+from epiproof.proofs.findings.finding import Finding, Findings, Verdict
+from epiproof.proofs.findings.moment_witnesses import about_the_pde
+from epiproof.proofs.findings.statements import NotRational, standard_claims
+from epiproof.proofs.provers.abstraction import decide_with_named_parts
+from epiproof.proofs.provers.certificate import ADVICE, Decision
 from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.derive import at_values, derive, under_conditions
 from epiproof.symbolic.model.kinds import Kind
@@ -92,7 +92,7 @@ def _pinned(
 def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
     try:
         if derive(model).kind is Kind.PDE:
-            from epiproof.proofs.age_theorems import AgeDecision
+            from epiproof.proofs.theorems.age import AgeDecision
 
             return AgeDecision(derive(model), claim, pins).finding()
         derive(model).ode.require_formulas()
@@ -127,7 +127,7 @@ def _by_best_evidence(derivation: Derivation, claim: Claim, pins: Sequence[Compa
             return _by_certificate(derivation, claim, pins)
         except NotRational as error:
             obstacle = str(error)
-    from epiproof.proofs.enclosures import EnclosureDecision
+    from epiproof.proofs.provers.enclosure import EnclosureDecision
 
     try:
         return EnclosureDecision(derivation, claim, pins).finding()

@@ -12,7 +12,7 @@ from sympy.core.function import AppliedUndef
 from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.reals import Undefined, ball_sign, rational
 from epiproof.proofs.checker import Rejected, check_counterexample, check_proof
-from epiproof.proofs.findings import Finding, Verdict, Witness
+from epiproof.proofs.findings.finding import Finding, Verdict, Witness
 from epiproof.symbolic.algebra.integrals import in_one_form
 from epiproof.symbolic.algebra.rational import Ring
 from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import sympy as sp
 
 from epiproof.proofs.checker.records import Statement
-from epiproof.proofs.statements import whole_split
-from epiproof.proofs.transcript import Transcript, Written
+from epiproof.proofs.findings.statements import whole_split
+from epiproof.proofs.verification.transcript import Transcript, Written
 from epiproof.symbolic.algebra.rational import Ring, divisors_of, irreducible_factors, is_zero
 from epiproof.symbolic.algebra.signs import NONPOSITIVE, Signs, pins_of, times
 from epiproof.symbolic.derive import at_values, derive, under_conditions

@@ -7,7 +7,7 @@ from epiproof.proofs.checker import Rejected
 from epiproof.proofs.checker.algebra import Fraction, Matrix
 from epiproof.proofs.checker.region import Region
 from epiproof.proofs.checker.syntax import POSITIVE
-from epiproof.proofs.moves import Rewrite, spare_name
+from epiproof.proofs.search.moves import Rewrite, spare_name
 from epiproof.symbolic.algebra.matrices import irreducible_blocks
 from epiproof.symbolic.algebra.rational import Polynomial, coefficients_in, irreducible_factors, variables_of
 

@@ -1,0 +1,4 @@
+"""Rechecking a certificate, alone or against a model.
+
+Start with `verify`. `correspondence` compares a statement with a model, after `transcript` has put it into SymPy.
+"""
