@@ -1,8 +1,6 @@
 """The entry point for deciding claims, each within limits of time and memory."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 import sympy as sp
@@ -16,22 +14,26 @@ from epiproof.numeric.equilibria.parameters import (
     settable_names,
 )
 from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, limited_map
-from epiproof.proofs.findings.confirmation import compare_with_spot_check
 from epiproof.proofs.findings.finding import Finding, Findings, Verdict
 from epiproof.proofs.findings.moment_witnesses import about_the_pde
-from epiproof.proofs.findings.statements import NotRational, standard_claims
-from epiproof.proofs.provers.abstraction import decide_with_named_parts
-from epiproof.proofs.provers.certificate import ADVICE, Decision
-from epiproof.symbolic.algebra.rewriting import mapped
-from epiproof.symbolic.derive import at_values, derive, under_conditions
+from epiproof.proofs.findings.statements import standard_claims
+from epiproof.proofs.provers.best_evidence import (
+    Prover,
+    by_best_evidence,
+    by_certificate,
+    by_certificate_without_delays,
+    by_enclosure,
+)
+from epiproof.proofs.provers.certificate import ADVICE
+from epiproof.proofs.theorems.bifurcation import by_centre_manifold
+from epiproof.symbolic.derive import at_values, derive
 from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, parse_claim
-from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError, UnsupportedError
+from epiproof.symbolic.syntax.errors import UnsupportedError
 from epiproof.symbolic.syntax.names import canonical
 from epiproof.symbolic.syntax.parser import Scope
-from epiproof.symbolic.syntax.printing import to_text
 
 
 def prove(
@@ -91,90 +93,37 @@ def _pinned(
 
 def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
     try:
-        if derive(model).kind is Kind.PDE:
-            from epiproof.proofs.theorems.age import AgeDecision
-
-            return AgeDecision(derive(model), claim, pins).finding()
-        derive(model).ode.require_formulas()
-        if isinstance(claim.statement, Property) and claim.statement.kind in ("forward", "backward"):
-            return _direction(derive(model), claim, claim.statement.kind, pins)
-        finding = _by_best_evidence(derive(model), claim, pins)
-        if finding.verdict is Verdict.VACUOUS and (other := _under_conditions(derive(model), claim, pins)):
-            return _by_best_evidence(other, claim, pins)
-        return about_the_pde(derive(model), finding)
+        derivation = derive(model)
+        derivation.require_formulas()
+        return _PROVERS[derivation.kind](derivation, claim, pins)
     except UnsupportedError as error:
         return _undecided(claim, [*model.assumptions, *pins], str(error))
 
 
-def _under_conditions(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Derivation | None:
-    """Return the derivation under the claim's conditions, if they call for another disease-free state."""
-    is_about_it = isinstance(claim.statement, Property) and claim.statement.equilibrium == "disease_free"
-    conditions = mapped(claim.conditions, partial(derivation.expand, keep_r0=True))
-    if is_about_it or "R0" in claim.names:
-        with suppress(EpiproofError):
-            other = under_conditions(derivation, (*conditions, *pins))
-            return other if other.disease_free != derivation.disease_free else None
-    return None
+def _about_equations(
+    derivation: Derivation, claim: Claim, pins: Sequence[Comparison], first: Prover = by_certificate
+) -> Finding:
+    if isinstance(claim.statement, Property) and claim.statement.kind in ("forward", "backward"):
+        return by_centre_manifold(derivation, claim, claim.statement.kind, pins)
+    return by_best_evidence(derivation, claim, pins, [first, by_enclosure])
 
 
-def _by_best_evidence(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
-    """Try for a certificate, and fall back on enclosures."""
-    obstacle = "certificates do not cover stability with delays"
-    if not (
-        derivation.system.delays and isinstance(claim.statement, Property) and claim.statement.kind.endswith("stable")
-    ):
-        try:
-            return _by_certificate(derivation, claim, pins)
-        except NotRational as error:
-            obstacle = str(error)
-    from epiproof.proofs.provers.enclosure import EnclosureDecision
-
-    try:
-        return EnclosureDecision(derivation, claim, pins).finding()
-    except Disagreement:
-        raise
-    except UnsupportedError as error:
-        raise UnsupportedError(f"{obstacle}; {error}") from None
+def _about_moments(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
+    return about_the_pde(derivation, _about_equations(derivation, claim, pins))
 
 
-def _by_certificate(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
-    """Raises NotRational if enclosures are still worth a try."""
-    try:
-        decision = Decision(derivation, claim, pins)
-    except NotRational:
-        return decide_with_named_parts(derivation, claim, pins)
-    finding = decision.finding()
-    compare_with_spot_check(finding.verdict, derivation, claim, decision.point)
-    return finding
+def _about_a_pde(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
+    from epiproof.proofs.theorems.age import AgeDecision  # It loads the meshes, which no other kind needs.
+
+    return AgeDecision(derivation, claim, pins).finding()
 
 
-def _direction(derivation: Derivation, claim: Claim, direction: str, pins: Sequence[Comparison]) -> Finding:
-    """Decide the sign of the centre manifold coefficient wherever R0 = 1."""
-    found = derivation.bifurcation
-    if found.direction == "degenerate":
-        raise UnsupportedError("the quadratic term on the centre manifold vanishes, so it does not give the direction")
-
-    def at_threshold(inequality: str) -> Finding:
-        text = " and ".join([f"{inequality} if R0 == 1", *map(str, claim.conditions)])
-        return _by_certificate(derivation, derivation.read_claim(text), pins)
-
-    for name, size in found.sizes.items():
-        if size == 0 or at_threshold(f"{to_text(size)} > 0").verdict is Verdict.REFUTED:
-            raise UnsupportedError(
-                f"{name} is not shown to be positive on the branch that leaves the disease-free state, so that branch "
-                "may not be endemic; derive gives its direction"
-            )
-    inequality = f"{to_text(found.coefficient)} {'<' if direction == 'forward' else '>'} 0"
-    finding = at_threshold(inequality)
-    if finding.witness and finding.witness.margin in ("0", None):
-        raise UnsupportedError(
-            f"it is {direction} where {inequality}, and the two sides can be equal; exclude that case"
-        )
-    theorem = (
-        f"the centre manifold theorem (Castillo-Chavez and Song, 2004), by which it is {direction} where {inequality}"
-    )
-    evidence = "theorem" if finding.verdict is Verdict.PROVED else finding.evidence
-    return replace(finding, claim=claim.text, evidence=evidence, rests_on=(*finding.rests_on, theorem))
+_PROVERS: dict[Kind, Prover] = {
+    Kind.ODE: _about_equations,
+    Kind.DELAY: partial(_about_equations, first=by_certificate_without_delays),
+    Kind.MOMENTS: _about_moments,
+    Kind.PDE: _about_a_pde,
+}
 
 
 def _undecided(claim: Claim, assumptions: Sequence[Comparison], why: str) -> Finding:

@@ -51,7 +51,7 @@ def _fraction(value: Real) -> sp.Rational:
 
 def about_the_pde(derivation: Derivation, finding: Finding) -> Finding:
     """Say so if the witness may have a negative age profile, and so be no state of the PDE."""
-    if derivation.reduction is None or (witness := finding.witness) is None:
+    if (witness := finding.witness) is None:
         return finding
     for state in witness.equilibria or [{}]:
         point = {name: sp.Rational(Fraction(text)) for name, text in (witness.parameters | state).items() if text}

@@ -15,7 +15,7 @@ from epiproof.proofs.checker.theorem import Theorem
 from epiproof.proofs.findings import witnesses
 from epiproof.proofs.findings.finding import Finding, Verdict, Witness
 from epiproof.proofs.findings.statements import Entry, statement, trusted_steps
-from epiproof.proofs.search import moves
+from epiproof.proofs.search import examples, moves
 from epiproof.proofs.search.counterexamples import LARGE_MODEL, Found, Hunt
 from epiproof.proofs.search.existence import Existence
 from epiproof.proofs.search.explanations import explain_proof
@@ -160,8 +160,8 @@ class Decision:
         raise UnsupportedError("it holds wherever it applies, but no such point was found; check its conditions")
 
     def _try_example(self, conditions: list[Condition], region: Region, sample: Sample) -> None:
-        values = witnesses.original_values(region, sample, self.theorem.variables(conditions))
-        for example in witnesses.example_steps(self.theorem.start, values):
+        values = examples.original_values(region, sample, self.theorem.variables(conditions))
+        for example in examples.example_steps(self.theorem.start, values):
             with suppress(Rejected):
                 check_example(self.theorem, example)
                 raise Found(values or {}, {"example": example})

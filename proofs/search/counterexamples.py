@@ -17,6 +17,7 @@ from epiproof.proofs.checker.syntax import NEGATIVE, NONZERO, ZERO, Condition
 from epiproof.proofs.checker.theorem import Theorem
 from epiproof.proofs.findings import witnesses
 from epiproof.proofs.findings.statements import Entry
+from epiproof.proofs.search import examples
 from epiproof.proofs.search.regions import EFFORTS, Search, Steps
 from epiproof.proofs.search.sampling import Sample
 from epiproof.symbolic.ode.derivation import Derivation
@@ -43,10 +44,10 @@ class Hunt:
     search: Search
 
     def try_sample(self, region: Region, sample: Sample) -> None:
-        self._try_values(witnesses.original_values(region, sample, self.theorem.variables(self.theorem.hypotheses)))
+        self._try_values(examples.original_values(region, sample, self.theorem.variables(self.theorem.hypotheses)))
 
     def _try_values(self, values: dict[str, Real] | None) -> None:
-        for example in witnesses.example_steps(self.theorem.start, values):
+        for example in examples.example_steps(self.theorem.start, values):
             self._offer(values or {}, {"example": example})
 
     def _offer(self, values: dict[str, Real], steps: Entry) -> None:
@@ -65,7 +66,7 @@ class Hunt:
         theorem, jacobian = self.theorem, self.theorem.jacobian(region)
 
         def look_beside(piece: Region, sample: Sample) -> None:
-            if values := witnesses.original_values(piece, sample, theorem.variables(theorem.given + theorem.state)):
+            if values := examples.original_values(piece, sample, theorem.variables(theorem.given + theorem.state)):
                 for state in self._endemic_states(values):
                     self._try_values(values | {f"_{name}_other": size for name, size in state.items()})
 
@@ -76,10 +77,10 @@ class Hunt:
     def try_absence(self, region: Region, sample: Sample) -> None:
         """Try to prove that these parameter values have no equilibrium."""
         theorem = self.theorem
-        values = witnesses.original_values(region, sample, theorem.variables(theorem.given))
+        values = examples.original_values(region, sample, theorem.variables(theorem.given))
         if values is None or (theorem.equilibrium == "endemic" and self._endemic_states(values)):
             return
-        for example in witnesses.example_steps(theorem.start, values):
+        for example in examples.example_steps(theorem.start, values):
             with suppress(Rejected):
                 ends: list[Region] = []
                 follow(theorem.start, example, ends.append, values)
