@@ -41,11 +41,11 @@ from epiproof.symbolic.algebra.rational import (
     is_rational,
     variables_of,
 )
-from epiproof.symbolic.algebra.spectral import defining_equations
 from epiproof.symbolic.ode.boundary import only_positive_root
 from epiproof.symbolic.ode.delays import QuasiPolynomial, characteristic_factors
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.ode.endemic import in_one_unknown
+from epiproof.symbolic.ode.r0_inverse import parameter_from_r0
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.names import by_symbol, names_in
 
@@ -227,13 +227,9 @@ def branches(
 
 
 def _solved_from_r0(derivation: Derivation, name: str, fixed: Point) -> dict[sp.Symbol, sp.Expr]:
-    equations = defining_equations(derivation.R0, sp.Symbol("R0"))
-    ring, r0 = Ring(equations, [name]), derivation.R0
-    has_radical = any(not each.exp.is_Integer for each in (r0.base if r0.is_Pow else r0).atoms(sp.Pow))
-    coefficients = coefficients_in(ring.ratio(equations[0]).top, name)
-    if len(equations) > 1 or len(coefficients) != 2 or name in ring.hidden or has_radical:
+    if (formula := parameter_from_r0(derivation.R0, name, {})) is None:
         raise Incomplete(f"R0 gives no formula for {name}")
-    return {sp.Symbol(name): with_rationals(ring.expression(Ratio(-coefficients[0], coefficients[1])), fixed)}
+    return {sp.Symbol(name): with_rationals(formula, fixed)}
 
 
 def _explicit_states(derivation: Derivation, rates: list[sp.Expr]) -> tuple[list[dict[str, sp.Expr]], list[sp.Expr]]:

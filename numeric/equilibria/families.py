@@ -11,9 +11,9 @@ from epiproof.symbolic.algebra.elimination import eliminations
 from epiproof.symbolic.algebra.matrices import characteristic_coefficients, derived_quantities
 from epiproof.symbolic.algebra.rational import Polynomial, Ratio, Ring, coefficients_in, divisors_of, is_rational
 from epiproof.symbolic.algebra.signs import NONNEGATIVE, NONZERO, POSITIVE
-from epiproof.symbolic.algebra.spectral import defining_equations
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.ode.endemic import OneUnknown, in_one_unknown
+from epiproof.symbolic.ode.r0_inverse import parameter_from_r0
 from epiproof.symbolic.syntax.claims import SignSet
 from epiproof.symbolic.syntax.names import by_symbol, names_in
 
@@ -56,13 +56,9 @@ class Family:
         self.ring = Ring([], [*free, *self.system.parameters, *self.system.compartments, *derivation.derived, SPARE])
         self.solved: list[tuple[str, Ratio]] = []
         if settings.solved is not None:
-            r0 = derivation.R0
-            if not is_rational(r0.base if r0.is_Pow else r0):
+            if (formula := parameter_from_r0(derivation.R0, settings.solved, settings.fixed)) is None:
                 raise NotPolynomial
-            coefficients = coefficients_in(self.ratio(defining_equations(r0, sp.Symbol("R0"))[0]).top, settings.solved)
-            if len(coefficients) != 2:
-                raise NotPolynomial
-            self.solved = [(settings.solved, Ratio(-coefficients[0], coefficients[1]))]
+            self.solved = [(settings.solved, self._unsolved(formula))]
 
     def _unsolved(self, expression: sp.Expr) -> Ratio:
         expression = expression.xreplace(self._fixed)

@@ -9,12 +9,13 @@ import sympy as sp
 from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.reals import Real, Unclear, Undefined
 from epiproof.numeric.exact.solving import positive_roots, with_rationals
-from epiproof.symbolic.algebra.rational import Ratio, Ring, coefficients_in, divisors_of, is_rational, to_rational
-from epiproof.symbolic.algebra.spectral import defining_cases, defining_equations
+from epiproof.symbolic.algebra.rational import divisors_of, to_rational
+from epiproof.symbolic.algebra.spectral import defining_cases
 from epiproof.symbolic.derive import at_values, derive
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.model.totals import initial_value, normalises
 from epiproof.symbolic.ode.derivation import Derivation
+from epiproof.symbolic.ode.r0_inverse import parameter_from_r0
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.limits import check_exponents
@@ -179,13 +180,9 @@ def specialised(model: Model, values: Values, solve_for: str | None = None) -> M
     if derivation.has_r0 and "R0" in given:
         free = [name for name in derivation.r0_parameters if name not in given]
         name = _solved_parameter(derivation, solve_for, free, list(given))
-        equations = [each.xreplace(by_symbol(given)) for each in defining_equations(derivation.R0, sp.Symbol("R0"))]
-        ring = Ring(equations, [name])
-        coefficients = coefficients_in(ring.ratio(equations[0]).top, name)
-        r0 = derivation.R0
-        if len(coefficients) != 2 or not is_rational(r0.base if r0.is_Pow else r0):
+        if (formula := parameter_from_r0(derivation.R0, name, given)) is None:
             raise UnsupportedError(f"R0 gives no rational formula for {name}; use eval")
-        given[name] = ring.expression(Ratio(-coefficients[0], coefficients[1]))
+        given[name] = formula
     elif solve_for is not None:
         raise InputError(f"solving for {solve_for} needs a value of R0")
     holding = at_values(derivation, {name: value for name, value in given.items() if value.is_number})

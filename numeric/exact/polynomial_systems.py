@@ -74,8 +74,8 @@ class _Solver:
         best = eliminations(polynomials, set(self.unknowns) - {self.last}, self.signs, width=3, indirect_pivots=True)[0]
         if best.is_empty:
             return
-        for equation in best.equations:
-            if len(equation) > 1 and not any(factor in polynomials for factor in equation):
+        for equation in best.needed:
+            if len(equation) > 1:
                 # Each solution belongs to the first factor that vanishes at it, so none is found twice.
                 for index, factor in enumerate(equation):
                     self.solve([factor, *polynomials], [*nonzero, *equation[:index]])

@@ -6,12 +6,9 @@ from typing import NamedTuple
 import sympy as sp
 
 from epiproof.numeric.equilibria.parameters import Settings
-from epiproof.symbolic.algebra.matrices import characteristic_coefficients, irreducible_blocks, submatrix
-from epiproof.symbolic.algebra.rational import Ring
 from epiproof.symbolic.derive import under_conditions
-from epiproof.symbolic.ode.delays import shift
 from epiproof.symbolic.ode.derivation import Derivation
-from epiproof.symbolic.ode.disease_free import healthy_block
+from epiproof.symbolic.ode.disease_free import healthy_blocks
 from epiproof.symbolic.syntax.claims import Comparison
 from epiproof.symbolic.syntax.errors import EpiproofError
 from epiproof.symbolic.syntax.names import by_symbol
@@ -43,15 +40,11 @@ def regimes(derivation: Derivation, settings: Settings, needs_r0: bool) -> Itera
 def _conditions(
     derivation: Derivation, settings: Settings, needs_r0: bool
 ) -> tuple[list[Comparison], list[Comparison]]:
-    """Return what `Derivation.at` asks of the state, and of the split, less what the fixed values settle."""
+    """Return what `at_values` asks of the state, and of the split, less what the fixed values settle."""
     system, state, zero = derivation.system, derivation.disease_free, sp.S.Zero
     signs = system.signs.at(settings.fixed)
-    at_rest = {shift(index): sp.S.One for index in range(len(system.delays))}
-    entries = healthy_block(system, by_symbol(state) | at_rest, signs) or []
-    ring = Ring(entry for row in entries for entry in row)
-    jacobian = [[ring.ratio(entry) for entry in row] for row in entries]
-    blocks = (submatrix(jacobian, block) for block in irreducible_blocks(jacobian))
-    lowest = [ring.expression(characteristic_coefficients(each, ring.constant(1))[0]) for each in blocks]
+    blocks = healthy_blocks(system, by_symbol(state) | system.at_zero_growth, signs)
+    lowest = [blocks.ring.expression(each[0]) for each in blocks.coefficients] if blocks else []
     of_state = [Comparison(size, ">=", zero) for size in state.values()]
     # A state that is never stable was taken for want of another, and gives way only to a continuum.
     of_state += [Comparison(each, ">" if 1 in signs.of(each) else "!=", zero) for each in lowest]

@@ -5,12 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-import sympy as sp
-
 from epiproof.numeric.engines.table import spot_of
 from epiproof.numeric.equilibria.endemic import endemic_states
-from epiproof.numeric.equilibria.judging import judge_at_state
-from epiproof.numeric.equilibria.parameters import truth, violated
+from epiproof.numeric.equilibria.families import require_defined_rates
+from epiproof.numeric.equilibria.judging import compared, judge_at_state
+from epiproof.numeric.equilibria.parameters import violated
 from epiproof.numeric.equilibria.spot import Spot
 from epiproof.numeric.equilibria.statuses import FAILS, HOLDS, NOT_APPLICABLE
 from epiproof.numeric.exact.points import Point
@@ -18,11 +17,9 @@ from epiproof.numeric.exact.reals import Real, Undefined, from_fmpq, rational
 from epiproof.proofs.findings.finding import Verdict
 from epiproof.proofs.findings.moment_witnesses import confirm_on_the_pde
 from epiproof.proofs.findings.witnesses import states_in
-from epiproof.symbolic.algebra.rational import Ring
-from epiproof.symbolic.algebra.rewriting import mapped
 from epiproof.symbolic.algebra.signs import Signs
 from epiproof.symbolic.ode.derivation import Derivation
-from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
+from epiproof.symbolic.syntax.claims import Claim, Property
 from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError
 
 State = dict[str, Real]
@@ -75,12 +72,10 @@ def look(derivation: Derivation, claim: Claim, point: Point, states: Sequence[St
 def _look(spot: Spot, claim: Claim, states: list[State]) -> Sighting:
     derivation, point, system = spot.derivation, spot.parameters, spot.derivation.system
     subject = claim.statement if isinstance(claim.statement, Property) else Property("compare", "endemic")
-    for part in Ring(system.model.equations.values()).opaque.values():
-        if part.free_symbols <= set(map(sp.Symbol, point.values)):
-            point(part)  # It raises Undefined outside the model's domain.
+    require_defined_rates(derivation, point)
     if violated(derivation, point) or not all(_is_equilibrium(spot, each, subject.equilibrium) for each in states):
         return Sighting(applies=False)
-    gate = {_truth(spot, each) for each in claim.conditions if not derivation.mentions_endemic(each)}
+    gate = {compared(spot, each, None)[0] for each in claim.conditions if not derivation.mentions_endemic(each)}
     if gate - {True}:
         return Sighting(applies=False if False in gate else None)
     if subject.kind in ("exists", "not exists", "unique"):
@@ -94,11 +89,6 @@ def _look(spot: Spot, claim: Claim, states: list[State]) -> Sighting:
     found = endemic_states(system, point, is_quick=True)
     seen = _sighting([judge_at_state(spot, claim, each)[0] for each in found.points], found.points)
     return Sighting(applies=None) if found.gap and seen.applies is False else seen
-
-
-def _truth(spot: Spot, comparison: Comparison) -> bool | None:
-    expanded = mapped(comparison, lambda side: spot.derivation.expand(side, keep_r0=True))
-    return truth(expanded, spot.for_claims(expanded.names))
 
 
 def _is_equilibrium(spot: Spot, state: State, kind: str) -> bool:

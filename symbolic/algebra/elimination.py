@@ -37,6 +37,15 @@ class Elimination:
     """There is no solution."""
 
     @cached_property
+    def needed(self) -> tuple[Equation, ...]:
+        """The equations, less those that are implied: one that has all the factors of a shorter one says no more."""
+        return tuple(
+            equation
+            for equation in self.equations
+            if not any(len(other) < len(equation) and all(x in equation for x in other) for other in self.equations)
+        )
+
+    @cached_property
     def size(self) -> int:
         left = sum(len(factor) for equation in self.equations for factor in equation)
         return left + sum(value.size for value in self.values.values())

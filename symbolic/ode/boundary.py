@@ -105,13 +105,7 @@ def _branches(
     best = eliminations(polynomials, unknowns, signs, width=4, indirect_pivots=True)[0]
     if best.is_empty:
         return
-    # An equation says nothing more if it has all the factors of a shorter one.
-    needed = tuple(
-        equation
-        for equation in best.equations
-        if not any(len(other) < len(equation) and all(each in equation for each in other) for other in best.equations)
-    )
-    for equation in needed:
+    for equation in best.needed:
         if len(equation) > 1:
             for factor in equation:
                 if variables_of(factor) & varying:
@@ -125,7 +119,7 @@ def _branches(
                 generic = PolynomialSigns(signs.ranges, signs.known | known, signs.facts)
                 yield from _branches(polynomials, unknowns, varying, generic)
                 return
-    yield replace(best, equations=needed)
+    yield replace(best, equations=best.needed)
 
 
 def _has_no_positive_root(polynomial: Polynomial, unknowns: set[str]) -> bool:

@@ -1,8 +1,9 @@
 """The choice of the disease-free state, and its stability while nobody is infected."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from textwrap import shorten
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -14,6 +15,7 @@ from epiproof.symbolic.algebra.matrices import (
     submatrix,
 )
 from epiproof.symbolic.algebra.rational import (
+    Ratio,
     Ring,
     is_zero,
 )
@@ -111,16 +113,10 @@ def conditions_without_disease(system: System, disease_free: Equilibrium) -> lis
     """Return the Hurwitz conditions of the uninfected compartments at this state, less those that plainly hold."""
     if set(system.removed) & set(system.model.infected):
         raise UnsupportedError("a conserved total replaces an infected compartment; try stable(disease_free)")
-    entries = healthy_block(system, by_symbol(disease_free.implicit), system.signs)
-    if entries is None:
+    blocks = healthy_blocks(system, by_symbol(disease_free.implicit), system.signs)
+    if blocks is None:
         raise UnsupportedError("the equations have no derivative at the disease-free state")
-    ring = Ring(entry for row in entries for entry in row)
-    jacobian = [[ring.ratio(entry) for entry in row] for row in entries]
-    needs = [
-        ring.expression(each)
-        for block in irreducible_blocks(jacobian)
-        for each in stability_conditions(characteristic_coefficients(submatrix(jacobian, block), ring.constant(1)))
-    ]
+    needs = [blocks.ring.expression(each) for block in blocks.coefficients for each in stability_conditions(block)]
     if any(need.has(shift(index)) for need in needs for index in range(len(system.delays))):
         raise UnsupportedError("a delay acts without disease too; try stable(disease_free)")
     sizes = [value for value in disease_free.implicit.values() if value != 0]
@@ -129,11 +125,24 @@ def conditions_without_disease(system: System, disease_free: Equilibrium) -> lis
     return [Comparison(need.xreplace(roots), ">", sp.S.Zero) for need in unclear]
 
 
-def healthy_block(system: System, point: dict[sp.Symbol, sp.Expr], signs: Signs) -> list[list[sp.Expr]] | None:
-    """Return the Jacobian of the uninfected compartments at the point; None if it is not defined there."""
+class Blocks(NamedTuple):
+    ring: Ring
+    coefficients: list[list[Ratio]]
+    """Those of each irreducible block's characteristic polynomial, lowest first."""
+
+
+def healthy_blocks(
+    system: System, point: dict[sp.Symbol, sp.Expr], signs: Signs, also: Sequence[sp.Expr] = ()
+) -> Blocks | None:
+    """Linearise the uninfected compartments at the point, in a ring that `also` fits. None if that is not defined."""
     states = [index for index, name in enumerate(system.states) if name not in system.model.infected]
     entries = [[value_at(entry, point, signs) for entry in row] for row in submatrix(system.jacobian, states)]
-    return None if any(entry.has(sp.nan, sp.zoo) for row in entries for entry in row) else entries
+    if any(entry.has(sp.nan, sp.zoo) for row in entries for entry in row):
+        return None
+    ring = Ring([*(entry for row in entries for entry in row), *also])
+    jacobian = [[ring.ratio(entry) for entry in row] for row in entries]
+    blocks = (submatrix(jacobian, block) for block in irreducible_blocks(jacobian))
+    return Blocks(ring, [characteristic_coefficients(block, ring.constant(1)) for block in blocks])
 
 
 def _downstream(system: System) -> list[str]:
@@ -157,17 +166,14 @@ def _downstream(system: System) -> list[str]:
 
 def _repels(system: System, candidate: Equilibrium, candidates: list[Equilibrium], known: Signs) -> bool:
     """Tell whether the candidate is unstable without disease, wherever a fuller candidate is positive."""
-    point = by_symbol(candidate.implicit) | {shift(index): sp.S.One for index in range(len(system.delays))}
-    entries = healthy_block(system, point, system.signs)
-    if entries is None:
-        return True
     support = {name for name, value in candidate.implicit.items() if value != 0}
     sizes = [v for other in candidates for name, v in other.implicit.items() if name not in support and v != 0]
-    ring = Ring([*(entry for row in entries for entry in row), *sizes], candidate.implicit)
-    signs = known.given(system.compartments, ">").in_ring(ring)
-    jacobian = [[ring.ratio(entry) for entry in row] for row in entries]
-    for block in irreducible_blocks(jacobian):
-        coefficients = characteristic_coefficients(submatrix(jacobian, block), ring.constant(1))
+    if (
+        blocks := healthy_blocks(system, by_symbol(candidate.implicit) | system.at_zero_growth, system.signs, sizes)
+    ) is None:
+        return True
+    ring, signs = blocks.ring, known.given(system.compartments, ">").in_ring(blocks.ring)
+    for coefficients in blocks.coefficients:
         # With delays only the value at z = 0 counts: if it is negative, there is a positive real root.
         for coefficient in coefficients[:1] if system.delays else coefficients:
             quotients = [coefficient, *(coefficient / ring.ratio(size) for size in sizes)]

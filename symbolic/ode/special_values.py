@@ -7,14 +7,11 @@ from typing import Protocol
 
 import sympy as sp
 
-from epiproof.symbolic.algebra.matrices import characteristic_coefficients, irreducible_blocks, submatrix
-from epiproof.symbolic.algebra.rational import Ring
 from epiproof.symbolic.algebra.signs import NEGATIVE, POSITIVE, ZERO, Signs
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.model.totals import conserved_sums, initial_value
 from epiproof.symbolic.ode.boundary import Equilibrium
-from epiproof.symbolic.ode.delays import shift
-from epiproof.symbolic.ode.disease_free import disease_free_state, healthy_block
+from epiproof.symbolic.ode.disease_free import disease_free_state, healthy_blocks
 from epiproof.symbolic.ode.next_generation import NextGeneration
 from epiproof.symbolic.ode.system import System, autonomous_system
 from epiproof.symbolic.syntax.errors import EpiproofError
@@ -89,13 +86,11 @@ def _state_fails(general: General, values: Values) -> bool:
 
 def _zero_roots(system: System, point: dict[sp.Symbol, sp.Expr], signs: Signs) -> int | None:
     """Count the uninfected compartments' roots at 0. None if there is plainly a positive one, or no Jacobian."""
-    entries = healthy_block(system, point | {shift(index): sp.S.One for index in range(len(system.delays))}, signs)
-    if entries is None:
+    if (blocks := healthy_blocks(system, point | system.at_zero_growth, signs)) is None:
         return None
-    ring = Ring(entry for row in entries for entry in row)
-    jacobian, in_ring, count = [[ring.ratio(entry) for entry in row] for row in entries], signs.in_ring(ring), 0
-    for block in irreducible_blocks(jacobian):
-        sides = map(in_ring.of_ratio, characteristic_coefficients(submatrix(jacobian, block), ring.constant(1)))
+    in_ring, count = signs.in_ring(blocks.ring), 0
+    for coefficients in blocks.coefficients:
+        sides = map(in_ring.of_ratio, coefficients)
         order, side = next((order, side) for order, side in enumerate(sides) if side != ZERO)
         if side == NEGATIVE:
             return None

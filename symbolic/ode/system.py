@@ -12,7 +12,7 @@ from epiproof.symbolic.model.flows import flows_of, net_rates
 from epiproof.symbolic.model.lags import delays_of, steady_model
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.model.totals import conserved_sums, value_of_total
-from epiproof.symbolic.ode.delays import QuasiPolynomial, characteristic_factors, slope_with_shifts
+from epiproof.symbolic.ode.delays import QuasiPolynomial, characteristic_factors, shift, slope_with_shifts
 from epiproof.symbolic.syntax.errors import InputError, UnsupportedError
 from epiproof.symbolic.syntax.names import names_in
 
@@ -64,6 +64,11 @@ class System:
             if force != 0 and name not in model.infected and is_rational(force):
                 found.append(force)
         return found
+
+    @property
+    def at_zero_growth(self) -> dict[sp.Symbol, sp.Expr]:
+        """The value of each delay's `shift` symbol at z = 0."""
+        return {shift(index): sp.S.One for index in range(len(self.delays))}
 
     def slope(self, row: str, column: str) -> sp.Expr:
         """Return a partial derivative. That by a past value is multiplied by its delay's `shift` symbol."""
