@@ -1,4 +1,4 @@
-from epiproof.cli import main
+from epiproof.cli.program import main
 
 if __name__ == "__main__":
     main()

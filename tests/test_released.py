@@ -8,7 +8,7 @@ import pytest
 from typer.main import get_command
 
 import epiproof as ep
-from epiproof.cli import app
+from epiproof.cli.program import app
 
 ARGUMENTS = {
     "Model": (
