@@ -6,7 +6,7 @@
 (<Verdict.PROVED: 'proved'>, True)
 
 The names in `__all__` are the public API. Each is imported on first use, so that `epiproof --help` and the checker
-never load SymPy.
+never load SymPy. The commands are in `cli/`; `parts`, `plots`, `paper` and `reports/` present the results.
 """
 
 from importlib import import_module

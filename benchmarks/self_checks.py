@@ -26,10 +26,10 @@ def timed(words: list[str]) -> float:
     from functools import cached_property
     from io import StringIO
 
-    from epiproof import cli
+    from epiproof.cli.program import app
     from epiproof.numeric.equilibria import spot
     from epiproof.proofs import prove as prover
-    from epiproof.proofs.provers import abstraction
+    from epiproof.proofs.provers import abstraction, best_evidence
     from epiproof.proofs.provers import enclosure as enclosures
 
     spent = [0.0]
@@ -44,7 +44,7 @@ def timed(words: list[str]) -> float:
 
         return call
 
-    prover.compare_with_spot_check = clocked(prover.compare_with_spot_check)
+    best_evidence.compare_with_spot_check = clocked(best_evidence.compare_with_spot_check)
     abstraction.look = clocked(abstraction.look)
     enclosures.EnclosureDecision._compare_inside = clocked(enclosures.EnclosureDecision._compare_inside)
     spot.Spot.checked_R0 = cached_property(clocked(spot.Spot.checked_R0.func))
@@ -52,7 +52,7 @@ def timed(words: list[str]) -> float:
     # The work stays in this process, where the clock is.
     prover.limited_map = lambda function, items, *_: map(function, items)
     with redirect_stdout(StringIO()), suppress(SystemExit):
-        cli.app(words)
+        app(words)
     return spent[0] / time.process_time()
 
 

@@ -6,14 +6,39 @@ import shutil
 import subprocess
 import sys
 import tomllib
+from collections import Counter
+from functools import cache
+from graphlib import TopologicalSorter
+from importlib.util import resolve_name
 from pathlib import Path
-
-import pytest
 
 import epiproof
 
 ROOT = Path(__file__).parents[1]
 LAYERS = ["symbolic", "numeric", "proofs", "app"]
+# From the bottom up. A room imports only from itself, and from rooms before it.
+ROOMS = """
+    symbolic/syntax symbolic/algebra symbolic/tables symbolic/model symbolic/readers/sbml symbolic/readers
+    symbolic/ode symbolic/age symbolic/typesetting symbolic
+    numeric/runtime numeric/exact numeric/equilibria numeric/switches numeric/simulation numeric/delay
+    numeric/age/meshes numeric/age/enclosures numeric/age/analysis numeric/age/time numeric/age
+    numeric/engines numeric/grid numeric/commands numeric
+    proofs/checker proofs/findings proofs/search proofs/provers proofs/theorems proofs/verification proofs
+    app app/reports app/cli proofs/papers
+""".split()  # noqa: SIM905
+MOST_MODULES = 16
+
+
+def module_name(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    return ".".join(["epiproof", *(each for each in parts if each not in ("app", "__init__"))])
+
+
+MODULES = {module_name(path): path for layer in LAYERS for path in (ROOT / layer).rglob("*.py")}
+
+
+def room_of(module):
+    return MODULES[module].parent.relative_to(ROOT).as_posix()
 
 
 def imports(path):
@@ -24,13 +49,55 @@ def imports(path):
             yield "." * node.level + (node.module or "")
 
 
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_imports_point_down(layer):
-    allowed = tuple(f"epiproof.{each}" for each in LAYERS[: LAYERS.index(layer) + 1])
-    paths = [path for path in (ROOT / layer).rglob("*.py") if "papers" not in path.relative_to(ROOT).parts]
-    found = {(path.name, name) for path in paths for name in imports(path) if name.startswith("epiproof")}
-    assert found
-    assert [each for each in found if not each[1].startswith(allowed)] == []
+@cache
+def own_imports(module):
+    """Return our modules that it imports anywhere: inside a function too, or only for types."""
+    found = set()
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+        if isinstance(node, ast.ImportFrom):
+            package = module if MODULES[module].stem == "__init__" else module.rpartition(".")[0]
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            found |= {name if (name := f"{source}.{alias.name}") in MODULES else source for alias in node.names}
+        elif isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+    return found & MODULES.keys()
+
+
+def test_imports_point_down():
+    # The package's own file lists the public names, and the command `papers` loads the scripts by name.
+    excused = {("epiproof", "epiproof.reports.report"), ("epiproof.cli.proofs", "epiproof.proofs.papers")}
+    edges = {(module, other) for module in MODULES for other in own_imports(module)}
+    assert len(edges) > 1000
+    assert {edge for edge in edges if ROOMS.index(room_of(edge[0])) < ROOMS.index(room_of(edge[1]))} == excused
+
+
+def test_no_circle_of_imports():
+    order = TopologicalSorter({module: own_imports(module) for module in MODULES}).static_order()
+    assert set(order) == MODULES.keys()
+
+
+def test_rooms_are_small_and_say_where_to_start():
+    sizes = Counter(room_of(module) for module, path in MODULES.items() if path.stem != "__init__")
+    assert sizes.keys() <= set(ROOMS)
+    assert max(sizes.values()) <= MOST_MODULES
+    for room in ROOMS:
+        text = ast.get_docstring(ast.parse((ROOT / room / "__init__.py").read_text()))
+        named = set(re.findall(r"`(\w+)/?`", text))
+        assert named & {path.stem for path in (ROOT / room).iterdir()}, room
+
+
+def test_the_tests_mirror_the_rooms():
+    folders = {path.parent.relative_to(ROOT / "tests").as_posix() for path in (ROOT / "tests").rglob("test_*.py")}
+    assert folders - set(ROOMS) == {".", "differential"}
+
+
+def test_every_kind_has_its_engine_its_provers_and_its_parts():
+    from epiproof.numeric.engines.table import _ENGINES
+    from epiproof.parts import _CONTENTS
+    from epiproof.proofs.prove import _PROVERS
+    from epiproof.symbolic.model.kinds import Kind
+
+    assert _ENGINES.keys() == _PROVERS.keys() == _CONTENTS.keys() == set(Kind)
 
 
 def test_every_folder_is_packaged():

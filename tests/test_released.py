@@ -91,7 +91,7 @@ def test_every_result_keeps_its_fields():
 
 
 def test_a_stored_certificate_opens_whole(cli):
-    done = cli("verify", Path(__file__).parent / "proofs/format1_claims.json", "--json")
+    done = cli("verify", Path(__file__).parent / "proofs/checker/format1_claims.json", "--json")
     assert (done.returncode, done.json["valid"], done.json["reason"], len(done.json["statements"])) == (
         0,
         True,

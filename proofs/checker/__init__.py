@@ -1,6 +1,7 @@
 """The certificate checker. It needs only the standard library and python-flint, and runs from a copy of this folder.
 
-It trusts nothing but each entry's statement, and derives everything else again.
+It trusts nothing but each entry's statement, and derives everything else again. Start with `meaning`, which
+turns a statement into hypotheses and a goal; `certificate` checks the steps against those.
 """
 
 from .algebra import Rejected, TooLarge

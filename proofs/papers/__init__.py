@@ -1,1 +1,4 @@
-"""One script per paper. They are clients of the public API; nothing imports them by name."""
+"""One script a paper. They are clients of the public API, and nothing imports them by name.
+
+Start with `kuniya2018`.
+"""

@@ -14,7 +14,7 @@ from epiproof.proofs.provers import enclosure as enclosures
 from epiproof.proofs.provers import identity as identities
 from epiproof.symbolic.ode import derivation
 
-FAULTS = Path(__file__).parents[1] / "faults"
+FAULTS = Path(__file__).parents[2] / "faults"
 SIR = {"S": "mu - beta*S*I - mu*S", "I": "beta*S*I - (gamma + mu)*I"}
 
 

@@ -9,7 +9,7 @@ import pytest
 import epiproof as ep
 from epiproof.symbolic.tables.step_tables import read_table
 
-SHARED = Path(__file__).parents[3] / "shared"
+SHARED = Path(__file__).parents[4] / "shared"
 LIFE = "Age,mx\n0,0.025\n1,0.5\n5+,1.25\n"
 MATRIX = "1.5,2\n0.25,4\n"
 

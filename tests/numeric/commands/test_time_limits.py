@@ -10,9 +10,9 @@ import pytest
 
 import epiproof as ep
 from epiproof.numeric.commands import grid as run
-from epiproof.numeric.commands import switches
 from epiproof.numeric.grid import blocks
 from epiproof.numeric.runtime import workers
+from epiproof.numeric.switches import resultants
 
 only_forked = pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker sees a patch")
 SIS = ep.Model({"I": "beta*I*(1 - I) - I"}, infected=["I"])
@@ -54,7 +54,7 @@ def test_a_grid_of_slow_points_stops(monkeypatch):
 @only_forked
 def test_switches_takes_another_way_when_one_is_slow(monkeypatch):
     ep.switches(SIS, {"beta": "1/2:2"})
-    monkeypatch.setattr(switches, "along_curve", for_ever)
+    monkeypatch.setattr(resultants, "along_curve", for_ever)
     assert [each.at for each in ep.switches(SIS, {"beta": "1/2:2"}, timeout=1.5).crossings] == ["1"]
 
 
@@ -66,7 +66,7 @@ def test_ctrl_c_is_heard_while_a_worker_is_stuck(monkeypatch, command):
         for_ever()
 
     monkeypatch.setattr(run, "compile_plan", interrupt)
-    monkeypatch.setattr(switches, "along_curve", interrupt)
+    monkeypatch.setattr(resultants, "along_curve", interrupt)
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
         with pytest.raises(KeyboardInterrupt):

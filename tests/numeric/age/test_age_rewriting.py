@@ -18,6 +18,7 @@ from scipy.optimize import brentq
 
 import epiproof as ep
 from epiproof.symbolic.algebra.spectral import LargestRoot
+from epiproof.symbolic.model.kinds import Kind
 
 COUNT = int(os.environ.get("EPIPROOF_RANDOM_MODELS", "0"))
 R = sp.Rational
@@ -224,7 +225,7 @@ def check_every_command(case, ways, reduction, *, with_switches):
 
     # Exact algebra on many moments takes minutes, so their endemic states are left to the run without the reduction.
     derived = ep.derive(model)
-    is_small = derived.is_pde or len(derived.ode.compartments) <= 4
+    is_small = derived.kind is Kind.PDE or len(derived.ode.compartments) <= 4
     found = ep.evaluate(model, digits=7, only=["R0", "growth_rate", *["endemic"] * is_small])
     assert number(found.R0) == pytest.approx(r0, rel=1e-6)
     if r0 > 1 or case.last != sp.oo:
@@ -234,7 +235,7 @@ def check_every_command(case, ways, reduction, *, with_switches):
     if found.endemic and len(case.routes) == 1 and not case.vertical:
         assert case.excess_at(number(found.endemic[0].state[seen])) == pytest.approx(1, rel=1e-5)
 
-    count = 4 if derived.is_pde else 2 + is_small
+    count = 4 if derived.kind is Kind.PDE else 2 + is_small
     said, truths = verdicts(model, count), (r0 > 1, r0 < 1, r0 > 1, True)
     for verdict, is_true in zip(said, truths, strict=False):
         assert verdict in ((None, "proved", "supported") if is_true else (None, "refuted", "undecided"))

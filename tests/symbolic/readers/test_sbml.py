@@ -10,7 +10,7 @@ import pytest
 
 import epiproof as ep
 
-SHARED = Path(__file__).parents[3] / "shared"
+SHARED = Path(__file__).parents[4] / "shared"
 SIR = {"S -> I": "beta*S*I", "I -> R": "gamma*I"}
 VALUES = {"beta": 0.005, "gamma": 0.25}
 

@@ -13,7 +13,7 @@ import epiproof as ep
 from epiproof.numeric.equilibria.parameters import specialised
 from epiproof.symbolic.algebra.rewriting import mapped
 
-FAULTS = Path(__file__).parents[1] / "faults"
+FAULTS = Path(__file__).parents[2] / "faults"
 FORMS = {"as written": lambda rate: rate, "expanded": sp.expand, "factored": sp.factor}
 
 
