@@ -64,8 +64,11 @@ def own_imports(module):
 
 
 def test_imports_point_down():
-    # The package's own file lists the public names, and the command `papers` loads the scripts by name.
-    excused = {("epiproof", "epiproof.reports.report"), ("epiproof.cli.proofs", "epiproof.proofs.papers")}
+    excused = {
+        ("epiproof", "epiproof.reports.report"),  # The package's own file lists the public names,
+        ("epiproof.__main__", "epiproof.cli.program"),  # Python wants this one beside it,
+        ("epiproof.cli.proofs", "epiproof.proofs.papers"),  # and the command `papers` lists the scripts.
+    }
     edges = {(module, other) for module in MODULES for other in own_imports(module)}
     assert len(edges) > 1000
     assert {edge for edge in edges if ROOMS.index(room_of(edge[0])) < ROOMS.index(room_of(edge[1]))} == excused

@@ -7,10 +7,9 @@ from typing import Any
 import sympy as sp
 
 from epiproof.symbolic.algebra.rational import Ring
-from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
-from epiproof.symbolic.syntax.errors import EpiproofError, InputError, UnsupportedError
+from epiproof.symbolic.syntax.errors import EpiproofError, UnsupportedError
 from epiproof.symbolic.syntax.names import names_in
 from epiproof.symbolic.syntax.printing import to_text
 
@@ -22,13 +21,7 @@ class NotRational(UnsupportedError):
 
 
 def standard_claims(derivation: Derivation) -> list[str]:
-    try:
-        has_threshold = derivation.has_r0 and bool(derivation.kind is Kind.PDE or derivation.disease_free)
-    except InputError:  # There is no disease-free state, as when the infected immigrate.
-        has_threshold = False
-    except UnsupportedError:
-        has_threshold = True
-    if not has_threshold:
+    if not derivation.has_threshold:
         return ["exists(endemic)", "unique(endemic)", "stable(endemic)"]
     return [
         "stable(disease_free) if R0 < 1",

@@ -123,6 +123,10 @@ class AgeDerivation(StructuredDerivation):
         return []
 
     @property
+    def has_threshold(self) -> bool:
+        return self.has_r0
+
+    @property
     def shadowed(self) -> set[str]:
         return self.own_names & {"R0"}
 

@@ -38,8 +38,6 @@ class Bifurcation:
 
 
 def bifurcation(system: System, disease_free: Equilibrium, generation: NextGeneration) -> Bifurcation:
-    if system.delays:
-        raise UnsupportedError("it is derived for ODEs only")
     if disease_free.roots or generation.unchecked or set(system.removed) & set(system.model.infected):
         raise UnsupportedError("it needs a rational disease-free state, and an R0 that is plainly a threshold")
     states, point = [sp.Symbol(name) for name in system.states], by_symbol(disease_free.state)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
+from typing import NoReturn
 
 import sympy as sp
 
@@ -60,6 +61,10 @@ class DelayDerivation(Derivation):
     @cached_property
     def _quantities(self) -> Callable[[str], Ratio]:
         raise UnsupportedError("with delays the characteristic function is not a polynomial")
+
+    @cached_property
+    def bifurcation(self) -> NoReturn:
+        raise UnsupportedError("it is derived for ODEs only")
 
     @cached_property
     def derived(self) -> list[str]:

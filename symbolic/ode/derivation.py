@@ -229,6 +229,16 @@ class Derivation(Typeset):
         return bool(self.subject.infected) and "R0" not in self.own_names
 
     @property
+    def has_threshold(self) -> bool:
+        """Whether there is a disease-free state to ask about, even if it cannot be derived."""
+        try:
+            return self.has_r0 and bool(self.disease_free)
+        except InputError:  # There is none, as when the infected immigrate.
+            return False
+        except UnsupportedError:
+            return True
+
+    @property
     def shadowed(self) -> set[str]:
         return self.own_names & {"R0", *derived_names(len(self.system.states))}
 

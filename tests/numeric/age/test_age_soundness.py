@@ -119,7 +119,7 @@ def test_infected_births_are_new_infections_with_and_without_the_reduction(reduc
     # A unit force leaves exp(-x) - exp(-2x) infected, and an infected birth exp(-2x).
     matrix = sp.Matrix([[2, 2], [sp.Rational(9, 10) * (sp.Rational(1, 4) - sp.Rational(1, 9)), sp.Rational(1, 10)]])
     expected = float(max(matrix.eigenvals()))
-    assert ep.derive(model).kind is Kind.PDE != reduction
+    assert ep.derive(model).kind is (Kind.MOMENTS if reduction else Kind.PDE)
     assert float(ep.derive(model).R0) == pytest.approx(expected)
     assert float(threshold_of(model).R0) == pytest.approx(expected)
     assert verdict(model, "R0 < 2.2").verdict is ep.Verdict.PROVED

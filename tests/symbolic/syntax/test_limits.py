@@ -66,7 +66,6 @@ def test_a_model_past_a_limit_is_told_the_limit(text, tmp_path):
         (SIS.format("1").replace('["I"]', '["J"]'), "unknown compartment 'J'"),
         (SIS.format("1 - beta*S*I").replace('infected = ["I"]', ""), 'perhaps infected = ["I"]'),
         (SIS.format("beta S I"), "add '*' before 'S'"),
-        (SIS.format("sin(S)"), "only on the time"),
         (SIS.format("1") + "[[events]]\nwhen = 4", "an event needs when"),
         (SIS.format("1") + "[events]\nwhen = 4", "its own [[events]] line"),
         ('counters = ["S"]\n' + SIS.format("1"), "the other equations need it"),
@@ -140,3 +139,8 @@ def test_a_certificate_that_is_only_slow_meets_the_time_limit(cli, tmp_path):
 def test_options_have_limits_too(arguments, cli):
     done = cli(*arguments)
     assert (done.returncode, "limit of" in done.stderr) == (2, True)
+
+
+def test_a_sine_of_a_compartment_is_left_to_simulate():
+    with pytest.raises(ep.UnsupportedError, match="sine or cosine of S, so only simulate applies"):
+        ep.evaluate(ep.Model({"S": "sin(S)", "I": "S*I - I"}, infected=["I"]))
