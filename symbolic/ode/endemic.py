@@ -57,7 +57,10 @@ class Chart:
 
     @cached_property
     def endemic(self) -> Endemic:
-        names, values = [*self.system.compartments, *self.system.parameters], self.elimination.values
+        system, values = self.system, self.elimination.values
+        # Moment equations keep every parameter of their PDE, though some may have cancelled.
+        used = names_in([*system.equilibrium_equations, *system.delays, *system.model.let.values()])
+        names = [*system.compartments, *(name for name in system.parameters if name in used)]
         solved = {name: self.ring.expression(values[name]) for name in names if name in values}
         return Endemic(
             tuple(name for name in names if name not in values),
