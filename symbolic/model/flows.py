@@ -63,7 +63,14 @@ def _multiplied_out(node: sp.Expr) -> list[sp.Expr]:
 def flows_of(rate: sp.Expr, compartments: Collection[str], signs: Signs, *, remainders: bool = True) -> list[Flow]:
     """Split a right-hand side. With `remainders`, a gain keeps whole a bracket such as N - I - R."""
     splitter = _Splitter(set(compartments), signs.given(compartments, ">"), remainders)
-    return splitter.without_common_divisors([flow for x in sp.Add.make_args(rate) for flow in splitter.split(x, x)])
+    parts = {term: list(splitter.split(term, term)) for term in sp.Add.make_args(rate)}
+    kept = {x.shape for flows in parts.values() for x in flows if any(y.is_Add for y in sp.Mul.make_args(x.shape))}
+    for term in parts if kept else ():
+        # A loss that only takes a share from such a gain, as in force*(N - I) - p*force*(N - I), keeps it whole too.
+        mirror = list(splitter.split(-term, term))
+        if all(flow.shape in kept for flow in mirror):
+            parts[term] = [replace(flow, rate=-flow.rate) for flow in mirror]
+    return splitter.without_common_divisors([flow for flows in parts.values() for flow in flows])
 
 
 def net_rates(flows: Iterable[Flow]) -> dict[sp.Expr, sp.Expr]:

@@ -153,11 +153,14 @@ class _Sorter:
         alike = [self.nets[x][shape] for x in self.healthy if flows[0].needs(x) and shape in self.nets[x]]
         if alike and flows[0].needs(name):
             # What both parties to a contact suffer alike, such as death from crowding, is no infection.
-            shared, single = {each for rate in alike for each in monomials(rate)}, self._opened(flows, everywhere=True)
-            if (crowding := [flow for flow in single if flow.rate in shared]) and not all(
+            # Numbers add up in a net rate, but the uninfected's crowding of one another shows the same one.
+            squares = [self.nets[x].get(sp.Symbol(x) ** 2, sp.S.Zero) for x in self.healthy if flows[0].needs(x)]
+            shared = {_unscaled(x) for rate in (*alike, *squares) for x in monomials(rate)}
+            single = self._opened(flows, everywhere=True)
+            if (crowding := [flow for flow in single if _unscaled(flow.rate) in shared]) and not all(
                 self._side(flow.rate) == 1 for flow in crowding
             ):
-                flows = [flow for flow in single if flow.rate not in shared]
+                flows = [flow for flow in single if _unscaled(flow.rate) not in shared]
             else:
                 crowding = []
         side = None if self.by_single_terms else self._side(sp.Add(*(flow.rate for flow in flows)))
@@ -200,11 +203,19 @@ class _Sorter:
         return new, others
 
     def _is_transfer(self, name: str, shape: sp.Expr, larger: sp.Expr) -> bool:
-        """Tell whether a linear gain is what its source loses. Numbers show it only if crowding acts on both alike."""
-        if not shape.is_Symbol or shape.name == name or not self._is_lost_by_source(shape, self.nets[name][shape]):
+        """Tell whether a linear gain comes from its source, and the larger flow is only a loss beside it."""
+        if not shape.is_Symbol or shape.name == name:
             return False
-        is_crowding = self.nets[shape.name].get(larger) == self.nets[name][larger]
-        return is_crowding or (not self.nets[name][shape].is_number and not self.nets[name][larger].free_symbols)
+        gain, loss = self.nets[name][shape], self.nets[name][larger]
+        if not gain.free_symbols & loss.free_symbols and self._is_crowded(name):
+            return True
+        is_alike = self.nets[shape.name].get(larger) == loss
+        return self._is_lost_by_source(shape, gain) and (is_alike or (not gain.is_number and loss.is_number))
+
+    def _is_crowded(self, name: str) -> bool:
+        """Tell whether it shares in the crowding of an uninfected compartment."""
+        pairs = ((other, sp.Symbol(other)) for other in self.healthy)
+        return any(self._loses([other], x**2) and x * sp.Symbol(name) in self.nets[name] for other, x in pairs)
 
     def _partner(self, loss: sp.Expr, rates: list[sp.Expr], is_own: bool) -> sp.Expr | None:
         """Return the rate that is most plainly this one times a size, with the opposite sign."""
@@ -217,12 +228,16 @@ class _Sorter:
         flows, own = self._opened(flows, everywhere=False), sp.Symbol(name)
         gains = [flow for flow in flows if self._is_gain(flow.rate)]
         losses = [each for flow in flows if flow not in gains for each in monomials(flow.rate)]
-        lacking = {x: {-each for each in monomials(self.nets[x].get(own, sp.S.Zero))} for x in self.nets if x != name}
+        lacking = {
+            x: {_unscaled(-each) for each in monomials(self.nets[x].get(own, sp.S.Zero))}
+            for x in self.nets
+            if x != name
+        }
 
         def reduces_a_loss(gain: sp.Expr) -> bool:
             if self._is_share_of_births(gain, losses):
                 return False
-            short = {other for other, rates in lacking.items() if gain in rates}
+            short = {other for other, rates in lacking.items() if _unscaled(gain) in rates}
             if short - self._susceptible:
                 return True  # It is missing from those who move on, not from those who are born.
             return any(_side(gain + loss, self.general if short else self.signs) == -1 for loss in losses)
@@ -258,6 +273,12 @@ class _Sorter:
         number = sp.Add(*(each for each in monomials(loss) if each.is_number))
         is_covered = self.general.of(rate + (loss if rate.is_number else number)) <= NONPOSITIVE
         return bool(rate.free_symbols & loss.free_symbols or is_covered) and source.name in self.infected
+
+
+def _unscaled(rate: sp.Expr) -> sp.Expr:
+    """Drop a named rate's number but for its sign, since two compartments may be counted in different units."""
+    number, rest = rate.as_coeff_Mul()
+    return rate if rest == 1 else sp.sign(number) * rest
 
 
 def _is_size(ratio: sp.Expr, is_own: bool) -> bool:

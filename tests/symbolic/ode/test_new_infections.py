@@ -85,6 +85,20 @@ def test_the_split_does_not_depend_on_the_brackets(equations, infected, r0, form
     assert float(ep.derive(model).R0.xreplace(at)) == pytest.approx(float(ep.parse(r0).xreplace(at)))
 
 
+def test_a_share_may_be_taken_from_the_infections_in_a_term_of_its_own():
+    equations = {"I": "force*S - p*force*S - 2*I", "J": "p*force*S + I - 3*J"}
+    model = ep.Model(equations, infected=["I", "J"], let={"force": "b*(I + J)/K", "S": "K - I - J"}, assume=["p < 1"])
+    assert sp.cancel(ep.derive(model).R0 - ep.parse("b*((1 - p)*(1/2 + 1/6) + p/3)")) == 0
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+@pytest.mark.parametrize(("b", "c"), [("b", "c"), ("3", "1/4")])
+def test_crowding_is_no_infection_in_any_unit(b, c, unit):
+    equations = {"S": f"2*N - {b}*S*{unit}*I - (1 + {c}*N)*S", "I": f"{b}*S*I - (3 + {c}*N)*I"}
+    model = ep.Model(equations, infected=["I"], let={"N": f"S + {unit}*I"})
+    assert r0_at(model, {"b": 3, "c": "1/4"} if b == "b" else {}) == 3
+
+
 @pytest.mark.parametrize(
     ("infection", "r0"),
     [
