@@ -104,7 +104,11 @@ def judge_at_state(spot: Spot, claim: Claim, state: dict[str, Real] | None) -> V
         except Undefined:
             return NOT_APPLICABLE, None
     else:
-        linearisation = spot.linearised(spot.disease_free if state is None else spot.parameters.extended(state))
+        at = spot.disease_free if state is None else spot.parameters.extended(state)
+        try:
+            linearisation = spot.linearised(at)
+        except Undefined:  # The equilibrium is there, but has no derivative to be judged by, as with sqrt(I).
+            return UNDECIDED, None
         if not isinstance(linearisation, Linearisation):
             return {True: HOLDS, False: FAILS, None: UNDECIDED}[getattr(linearisation, statement.kind)], None
         values, orientation = (

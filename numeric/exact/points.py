@@ -40,6 +40,10 @@ class Point:
             return rational(to_fmpq(node))
         if node in (sp.E, sp.pi):
             return Real(arb.const_e if node == sp.E else arb.pi)
+        for part, value in self.parts.items() if isinstance(node, sp.exp) else ():
+            # SymPy writes a power of a known exponential as a new one.
+            if isinstance(part, sp.exp) and (power := node.args[0] / part.args[0]).is_Integer and abs(power) < 100:
+                return _power(value, rational(int(power)))
         arguments = [self(argument) for argument in node.args]
         if node.is_Add or node.is_Mul:
             return _balanced(arguments, operator.add if node.is_Add else operator.mul)

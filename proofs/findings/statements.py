@@ -93,6 +93,9 @@ def chosen_steps(derivation: Derivation, *, has_state: bool, has_r0: bool) -> li
         signs, sizes = signs.given(state.roots, ">"), state.implicit.items()
         doubtful = ", ".join(f"{name} = {to_text(size)}" for name, size in sizes if -1 in signs.of(size))
         steps += filter(None, [remark, doubtful and f"the restriction to values at which {doubtful} is not negative"])
+        steps += ["the disease-free state in which every compartment is empty"] * (
+            len(state.implicit) > len(derivation.ode.infected) and not any(state.implicit.values())
+        )
     if has_r0:
         gains = derivation.next_generation.new_infections.items()
         split = ", ".join(f"{name}: {to_text(gain)}" for name, gain in gains if gain != 0)

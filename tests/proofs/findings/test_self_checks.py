@@ -158,3 +158,14 @@ def test_an_equilibrium_of_wrong_moment_equations_gives_no_verdict():
     equations = ep.derive(model).ode.equations
     equations["Lambda"] -= sp.Symbol("Lambda")
     assert "age profiles of an equilibrium" in decide(model, "a0 > 0").explanation
+
+
+def test_a_state_without_a_derivative_is_not_called_absent():
+    model = ep.Model({"S": "1 - S*sqrt(I) - S", "I": "S*sqrt(I) - I"}, infected=["I"])
+    assert decide(model, "stable(disease_free)").verdict is ep.Verdict.UNDECIDED
+
+
+def test_the_threshold_is_met_exactly_with_a_named_part():
+    model = ep.Model(SIR, infected=["I"], let={"beta": "exp(-m)", "gamma": "exp(-2*m)"}, assume=["mu < 1/8"])
+    assert decide(model, "forward(endemic)").verdict is ep.Verdict.PROVED
+    assert decide(model, "backward(endemic)").verdict is ep.Verdict.REFUTED
