@@ -14,7 +14,7 @@ test: $(VENV)/installed-dev
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 differential: $(VENV)/installed-dev
-	$(BIN)/python -m tests.differential --models $(MODELS) --first $(FIRST)
+	$(BIN)/python -m tests.differential --models $(MODELS) --first $(FIRST) --patience 0.5 --limit 300
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
