@@ -270,6 +270,8 @@ class Network(Structure):
             return self._parsed(self._rate(key, self._translate))
         if key in self.assigned:
             formula = self._parsed(self._translate(self.assigned[key]))
+            if formula == 0 and not set(self.states).isdisjoint(self.inputs([key])):
+                return formula  # A flow such as 0*I is switched off. As a parameter, it would drain an empty I.
         elif key in self.at_first and (key in self.states or key not in self.jumping):
             formula = self._at_start(key)
         else:

@@ -69,6 +69,12 @@ def final(model, name, until=2):
     return ep.simulate(model, until, points=2).values[name][-1]
 
 
+def test_a_flow_that_is_switched_off_is_no_parameter(load):
+    model = load(sbml(SIR | {"I ->": "deaths"}, parameters=VALUES | {"deaths": 0}, AssignmentRule={"deaths": "0*I"}))
+    assert set(model.parameters) == set(VALUES)
+    assert r0(model) == 2
+
+
 def local_parameter(model):
     parameter = model.getReaction(1).getKineticLaw().createLocalParameter()
     parameter.setId("gamma"), parameter.setValue(0.125)
