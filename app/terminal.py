@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import asdict
 from decimal import Decimal
+from itertools import accumulate
 from pathlib import Path
+from textwrap import fill
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 if TYPE_CHECKING:
@@ -36,6 +38,9 @@ def finding_as_json(finding: "Finding") -> dict[str, Any]:
         "assumptions": list(finding.assumptions),
         "rests_on": list(finding.rests_on),
         "witness": None if finding.witness is None else asdict(finding.witness),
+        "lyapunov": None if finding.lyapunov is None else asdict(finding.lyapunov),
+        "region": None if finding.region is None else list(finding.region),
+        "argument": list(finding.argument),
     }
 
 
@@ -71,11 +76,35 @@ def print_tree(value: Any, name: str, indent: str = "") -> None:
         print(f"{indent}{name} = {_one_line(value)}")
 
 
+def _wrapped(paragraph: str) -> str:
+    """Indent an equation, and break a line only between its terms; break a sentence only outside its formulas."""
+    pieces = paragraph.split("`")
+    if is_displayed := len(pieces) == 3 and not pieces[0] + pieces[2]:
+        depths = accumulate((each == "(") - (each == ")") for each in pieces[1])
+        letters = zip(pieces[1], depths, f"{pieces[1][1:]} ", strict=True)
+        text = "".join("\0" if x == " " and (depth > 1 or after not in "+-") else x for x, depth, after in letters)
+    else:
+        text = "".join(
+            each.replace(" ", "\0") if index % 2 and len(each) < 80 else each for index, each in enumerate(pieces)
+        )
+    first, later = (" " * 6, " " * 10) if is_displayed else ("  ", "  ")
+    lines = fill(
+        text, 116, initial_indent=first, subsequent_indent=later, break_long_words=False, break_on_hyphens=False
+    )
+    return lines.replace("\0", " ")
+
+
 def print_findings(findings: Sequence["Finding"]) -> None:
     for finding in findings:
         print(f"{finding.verdict.value}: {finding.claim}\n  {finding.explanation}")
+        for paragraph in finding.argument:
+            print(_wrapped(paragraph))
+        if finding.region:
+            print(f"  attracting region: {' and '.join(finding.region)}")
         if witness := finding.witness:
             print(f"  parameters: {_assigned(witness.parameters)}")
+            if witness.state:
+                print(f"  state: {_assigned(witness.state)}")
             for state in witness.equilibria:
                 short = {name: f"{Decimal(text):.12g}..." if "." in text else text for name, text in state.items()}
                 print(f"  equilibrium: {_assigned(short)}")

@@ -1,6 +1,8 @@
 """The entry point for deciding claims, each within limits of time and memory."""
 
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import sympy as sp
@@ -13,15 +15,14 @@ from epiproof.numeric.equilibria.parameters import (
     read_values,
     settable_names,
 )
-from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, limited_map
+from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, Progress, limited_map
 from epiproof.proofs.findings.finding import Finding, Findings, Verdict
 from epiproof.proofs.findings.moment_witnesses import about_the_pde
-from epiproof.proofs.findings.statements import standard_claims
+from epiproof.proofs.findings.statements import NotRational, further_claims, standard_claims
+from epiproof.proofs.lyapunov.prover import by_argument, by_cheaper_route
 from epiproof.proofs.provers.best_evidence import (
     Prover,
     by_best_evidence,
-    by_certificate,
-    by_certificate_without_delays,
     by_enclosure,
 )
 from epiproof.proofs.provers.certificate import ADVICE
@@ -31,7 +32,7 @@ from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, parse_claim
-from epiproof.symbolic.syntax.errors import UnsupportedError
+from epiproof.symbolic.syntax.errors import ModelWarning, UnsupportedError
 from epiproof.symbolic.syntax.names import canonical
 from epiproof.symbolic.syntax.parser import Scope
 
@@ -44,12 +45,14 @@ def prove(
     solve_for: str | None = None,
     timeout: float | None = DEFAULT_TIMEOUT,
     memory_mb: int = DEFAULT_MEMORY_MB,
-) -> list[Finding]:
+    full: bool = False,
+    progress: Progress | None = None,
+) -> Findings:
     """Decide each claim for all admissible parameter values; by default the model's claims, else the standard set.
 
     `values` pins parameters, and `use_values` pins those of the model's `[values]` but `solve_for`. A claim that passes
     `timeout` seconds or `memory_mb` is undecided; `timeout=None` lifts both limits. Every finding with a `proof` has
-    been accepted by the checker.
+    been accepted by the checker. `full` adds the rest of a paper's usual theorems.
 
     >>> from epiproof.symbolic.readers.load import load_model
     >>> [each.verdict.value for each in prove(load_model("kuniya"), "Delta > 0", "Delta > 1")]
@@ -62,16 +65,37 @@ def prove(
         derivation, pins = _pinned(derive(model), values, use_values, solve_for)
         texts = claims or model.claims or standard_claims(derivation)
         parsed = [derivation.read_claim(text) for text in texts]
+        further = map(derivation.read_claim, _further(derivation, timeout, memory_mb) if full else ())
+        parsed += [each for each in further if not any(replace(each, text=other.text) == other for other in parsed)]
     except UnsupportedError as error:
         texts = claims or model.claims or ["stable(endemic)"]
         return Findings(_undecided(parse_claim(text, Scope()), (), str(error)) for text in texts)
-    outcomes = limited_map(partial(_decide, derivation.model, pins), parsed, timeout, memory_mb)
-    return Findings(
-        _undecided(claim, pins, f"{outcome.reason}; raise it, or {ADVICE}")
-        if isinstance(outcome, Exceeded)
-        else outcome
-        for claim, outcome in zip(parsed, outcomes, strict=True)
+    findings = Findings()
+    findings.asked = len(texts)
+    shown = progress and (lambda *_: progress(len(findings), len(parsed)))
+    outcomes = limited_map(partial(_decide, derivation.model, pins), parsed, timeout, memory_mb, shown)
+    for claim, outcome in zip(parsed, outcomes, strict=True):
+        findings.append(
+            _undecided(claim, pins, f"{outcome.reason}; raise it, or {ADVICE}")
+            if isinstance(outcome, Exceeded)
+            else outcome
+        )
+    return findings
+
+
+def _further(derivation: Derivation, timeout: float | None, memory_mb: int) -> list[str]:
+    (found,) = (
+        limited_map(_boundary_claims, [derivation.model], timeout, memory_mb) if derivation.kind is Kind.ODE else [[]]
     )
+    if isinstance(found, Exceeded):
+        warnings.warn(f"boundary equilibria are left out, since {found.reason}", ModelWarning, stacklevel=3)
+    return [*further_claims(derivation), *([] if isinstance(found, Exceeded) else found)]
+
+
+def _boundary_claims(model: Model) -> list[str]:
+    from epiproof.proofs.lyapunov.repertoire import boundary_claims
+
+    return boundary_claims(derive(model))
 
 
 def _pinned(
@@ -101,11 +125,27 @@ def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
 
 
 def _about_equations(
-    derivation: Derivation, claim: Claim, pins: Sequence[Comparison], first: Prover = by_certificate
+    derivation: Derivation, claim: Claim, pins: Sequence[Comparison], first: Prover = by_cheaper_route
 ) -> Finding:
-    if isinstance(claim.statement, Property) and claim.statement.kind in ("forward", "backward"):
-        return by_centre_manifold(derivation, claim, claim.statement.kind, pins)
+    subject = claim.statement
+    if isinstance(subject, Property) and subject.kind in ("forward", "backward"):
+        return by_centre_manifold(derivation, claim, subject.kind, pins)
+    if isinstance(subject, Property) and subject.needs_certificate:
+        return by_best_evidence(derivation, claim, pins, [by_argument if subject.is_of_solutions else first])
     return by_best_evidence(derivation, claim, pins, [first, by_enclosure])
+
+
+def _about_delays(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
+    """Without its delays, a model has the same equilibria, and nothing else in common."""
+    if isinstance(claim.statement, Property) and claim.statement.is_of_solutions:
+        raise UnsupportedError("claims about solutions are decided only for equations without delays")
+    return _about_equations(derivation, claim, pins, _by_certificate_without_delays)
+
+
+def _by_certificate_without_delays(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
+    if isinstance(claim.statement, Property) and claim.statement.kind.endswith("stable"):
+        raise NotRational("certificates do not cover stability with delays")
+    return by_cheaper_route(derivation, claim, pins)
 
 
 def _about_moments(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
@@ -115,12 +155,14 @@ def _about_moments(derivation: Derivation, claim: Claim, pins: Sequence[Comparis
 def _about_a_pde(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
     from epiproof.proofs.theorems.age import AgeDecision  # It loads the meshes, which no other kind needs.
 
+    if isinstance(claim.statement, Property) and claim.statement.needs_certificate:
+        raise UnsupportedError("this claim is decided only for ODEs, and for age models whose moment equations close")
     return AgeDecision(derivation, claim, pins).finding()
 
 
 _PROVERS: dict[Kind, Prover] = {
     Kind.ODE: _about_equations,
-    Kind.DELAY: partial(_about_equations, first=by_certificate_without_delays),
+    Kind.DELAY: _about_delays,
     Kind.MOMENTS: _about_moments,
     Kind.PDE: _about_a_pde,
 }

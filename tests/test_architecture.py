@@ -23,7 +23,9 @@ ROOMS = """
     numeric/runtime numeric/exact numeric/equilibria numeric/switches numeric/simulation numeric/delay
     numeric/age/meshes numeric/age/enclosures numeric/age/analysis numeric/age/time numeric/age
     numeric/engines numeric/grid numeric/commands numeric
-    proofs/checker proofs/findings proofs/search proofs/provers proofs/theorems proofs/verification proofs
+    proofs/checker/core proofs/checker/claims proofs/checker/solutions proofs/checker
+    proofs/findings proofs/search proofs/provers proofs/lyapunov/families proofs/lyapunov/moves proofs/lyapunov
+    proofs/theorems proofs/verification proofs
     app app/reports app/cli proofs/papers
 """.split()  # noqa: SIM905
 MOST_MODULES = 16
@@ -119,9 +121,9 @@ def test_papers_use_only_the_public_api():
 
 
 def test_checker_imports_only_the_standard_library_and_flint():
-    for path in (ROOT / "proofs/checker").glob("*.py"):
+    for path in (ROOT / "proofs/checker").rglob("*.py"):
         for name in imports(path):
-            assert re.fullmatch(r"\.\w+|flint", name) or name.split(".")[0] in sys.stdlib_module_names
+            assert re.fullmatch(r"\.[.\w]*|flint", name) or name.split(".")[0] in sys.stdlib_module_names
 
 
 def test_a_copy_of_the_checker_runs_alone(tmp_path):

@@ -71,6 +71,9 @@ def report(
     loaded, values = model_from(model, infected, no_reduction), assignments(set_, "--set")
     findings = epiproof.report(loaded, out, *claims or (), values=values, timeout=timeout, memory_mb=memory)
     if as_json:
-        terminal.print_json({"out": str(out), "claims": [terminal.finding_as_json(each) for each in findings]})
+        lists = {"claims": findings, "theorems": findings.theorems}
+        terminal.print_json(
+            {"out": str(out)} | {key: list(map(terminal.finding_as_json, x)) for key, x in lists.items()}
+        )
     else:
-        print("\n".join([*(f"{each.verdict.value}: {each.claim}" for each in findings), f"Written to {out}"]))
+        print("\n".join([*(f"{each.verdict.value}: {each.claim}" for each in findings.theorems), f"Written to {out}"]))

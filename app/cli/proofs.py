@@ -56,6 +56,7 @@ def prove(
     set_: Set = None,
     use_values: Annotated[bool, Option("--use-values", help="Pin the parameters at the file's [values].")] = False,
     solve_for: SolveFor = None,
+    full: Annotated[bool, Option("--full", help="Add the rest of a paper's usual theorems, global ones too.")] = False,
     certificate: Annotated[Path | None, Option(metavar="FILE", help="Write the proofs, for verify.")] = None,
     infected: Infected = None,
     no_reduction: NoReduction = False,
@@ -66,15 +67,18 @@ def prove(
     """Prove or refute claims for all parameter values."""
     from epiproof.numeric.runtime.files import write_text
 
-    findings = epiproof.prove(
-        model_from(model, infected, no_reduction),
-        *claims or (),
-        values=assignments(set_, "--set"),
-        use_values=use_values,
-        solve_for=solve_for,
-        timeout=timeout,
-        memory_mb=memory,
-    )
+    with terminal.progress_bar("claims") as progress:
+        findings = epiproof.prove(
+            model_from(model, infected, no_reduction),
+            *claims or (),
+            values=assignments(set_, "--set"),
+            use_values=use_values,
+            solve_for=solve_for,
+            timeout=timeout,
+            memory_mb=memory,
+            full=full,
+            progress=progress,
+        )
     if as_json:
         terminal.print_json({"claims": [terminal.finding_as_json(each) for each in findings]})
     else:

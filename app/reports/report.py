@@ -12,7 +12,7 @@ from epiproof.numeric.equilibria.parameters import Values
 from epiproof.numeric.runtime.files import write_text
 from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
 from epiproof.parts import derive_parts
-from epiproof.proofs.findings.finding import Finding, certificate
+from epiproof.proofs.findings.finding import Finding, Findings, certificate
 from epiproof.proofs.prove import prove
 from epiproof.reports import illustrations
 from epiproof.reports.documents import Document, Html, Latex
@@ -25,6 +25,12 @@ Result = TypeVar("Result")
 _DOCUMENTS: dict[str, Callable[[], Document]] = {".tex": Latex, ".html": Html, ".htm": Html}
 
 
+class Reported(Findings):
+    """The findings for the claims. `theorems` has these, and all others in the report."""
+
+    theorems: list[Finding]
+
+
 def report(
     model: Model,
     out: str | PathLike[str],
@@ -32,25 +38,28 @@ def report(
     values: Values | None = None,
     timeout: float | None = 20,
     memory_mb: int = DEFAULT_MEMORY_MB,
-) -> list[Finding]:
+) -> Reported:
     """Write the equations, assumptions, derivation, verdicts and figures to one .tex or .html file.
 
-    The claims are decided for all parameter values, and their proofs go to NAME.certificate.json beside it. `values`
-    sets the point that is illustrated. Each part, claim and figure has `timeout` seconds.
+    The claims are decided for all parameter values, and their proofs go to NAME.certificate.json beside it. Without
+    `claims`, so are the rest of a paper's usual theorems. `values` sets the point that is illustrated. Each part, claim
+    and figure has `timeout` seconds.
     """
     path = Path(out)
     if path.suffix.lower() not in _DOCUMENTS:
         raise InputError(f"{path}: a report must end in .tex or .html")
-    findings = prove(model, *claims, timeout=timeout, memory_mb=memory_mb)
+    findings = prove(model, *claims, timeout=timeout, memory_mb=memory_mb, full=not claims)
+    asked = Reported(findings[: findings.asked])
+    asked.theorems = list(findings)
     proofs = path.with_suffix(".certificate.json") if any(each.proof for each in findings) else None
     writer = _Writer(model, _DOCUMENTS[path.suffix.lower()](), proofs, timeout, memory_mb)
     with warnings.catch_warnings(action="ignore", category=ModelWarning):
         sections = writer.model(), writer.derivation(), writer.verdicts(findings)
-        blocks = [block for each in (*sections, writer.example(dict(values or {}), findings)) for block in each]
+        blocks = [block for each in (*sections, writer.example(dict(values or {}), asked)) for block in each]
     if proofs is not None:
         write_text(proofs, json.dumps(certificate(findings), indent=1) + "\n")
     write_text(path, writer.document.whole(model.name, blocks))
-    return findings
+    return asked
 
 
 def _attempt(work: Callable[[], Result]) -> Result | Exceeded:
@@ -102,7 +111,8 @@ class _Writer:
 
     def verdicts(self, findings: list[Finding]) -> Iterator[str]:
         yield self.document.heading("Verdicts")
-        text = "Each claim is about all parameter values that the assumptions allow. Stability is local."
+        text = "Each claim is about all parameter values that the assumptions allow. "
+        text += "Stability is local, unless it is called global."
         if self._proofs:
             text += f" The command epiproof verify {self._proofs.name} rechecks each certificate in exact arithmetic."
         yield self.document.text(escape(text))

@@ -179,7 +179,9 @@ class _Preparation:
             claims = [self._derivation.read_claim(text) for text in self.texts]
         for claim in claims:
             subject = claim.statement
-            if isinstance(subject, Property) and not subject.kind.endswith("stable") and subject not in _COUNTS:
+            if isinstance(subject, Property) and (
+                subject.needs_certificate or (not subject.kind.endswith("stable") and subject not in _COUNTS)
+            ):
                 raise UnsupportedError(f"{claim}: a grid cannot check this statement; use prove")
         return claims
 

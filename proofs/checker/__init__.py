@@ -1,11 +1,19 @@
 """The certificate checker. It needs only the standard library and python-flint, and runs from a copy of this folder.
 
-It trusts nothing but each entry's statement, and derives everything else again. Start with `meaning`, which
-turns a statement into hypotheses and a goal; `certificate` checks the steps against those.
+It trusts nothing but each entry's statement, and derives everything else again. `claims/` turns a statement into
+hypotheses and a goal, and `certificate` checks the steps against those, by the rules of `core/` and `solutions/`.
 """
 
-from .algebra import Rejected, TooLarge
-from .certificate import FORMAT, Unreadable, check_certificate, check_counterexample, check_proof, read_certificate
+from .certificate import (
+    FORMAT,
+    Unreadable,
+    check_certificate,
+    check_counterexample,
+    check_proof,
+    format_of,
+    read_certificate,
+)
+from .core.algebra import Rejected, TooLarge
 
 __all__ = [
     "FORMAT",
@@ -15,5 +23,6 @@ __all__ = [
     "check_certificate",
     "check_counterexample",
     "check_proof",
+    "format_of",
     "read_certificate",
 ]

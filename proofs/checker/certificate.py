@@ -2,18 +2,21 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from .algebra import Fraction, Rejected, TooLarge, powers_of, require
-from .records import Choose, Entry, Steps, read_entry, read_steps
-from .region import Region
-from .rules import Step, impossible, run
-from .syntax import Condition
-from .theorem import Theorem
+from .claims.theorem import Theorem
+from .core.algebra import Fraction, Rejected, TooLarge, coefficients_of, require
+from .core.records import Entry, read_entry
+from .core.region import Region
+from .core.rules import Step, impossible, run
+from .core.steps import Choose, Steps, read_steps
+from .core.syntax import Condition
+from .solutions.argument import check_argument
 
-FORMAT = 1
+FORMAT = 2
+"""The latest. Every earlier one is read too."""
 
 
 class Unreadable(Exception):
@@ -47,9 +50,9 @@ def check_certificate(certificate: Any) -> list[tuple[str, dict[str, Any]]]:
     """
     if not isinstance(certificate, dict) or not {"format", "proofs"} <= certificate.keys():
         raise Unreadable('not a certificate: expected a JSON object with "format" and "proofs"')
-    if type(certificate["format"]) is not int or certificate["format"] != FORMAT:
+    if type(certificate["format"]) is not int or not 1 <= certificate["format"] <= FORMAT:
         raise Unreadable(
-            f"format {certificate['format']!r:.40} is not known to this release, which reads format {FORMAT}"
+            f"format {certificate['format']!r:.40} is not known to this release, which reads formats 1 to {FORMAT}"
         )
     proofs, counterexamples = certificate["proofs"], certificate.get("counterexamples", [])
     if certificate.keys() - {"format", "proofs", "counterexamples"} or {type(proofs), type(counterexamples)} != {list}:
@@ -58,7 +61,7 @@ def check_certificate(certificate: Any) -> list[tuple[str, dict[str, Any]]]:
     checked = []
     for check, entries in ((_check_proof, proofs), (_check_counterexample, counterexamples)):
         for fields in entries:
-            verdict, theorem = _checked(check, fields)
+            verdict, theorem = _checked(check, fields, certificate["format"])
             words = {"hypotheses": [each.text for each in theorem.listed], "goal": theorem.goal.text}
             checked.append((verdict, fields | words))
     return checked
@@ -72,15 +75,22 @@ def check_counterexample(fields: object) -> str:
     return _checked(_check_counterexample, fields)[0]
 
 
+def format_of(entries: Iterable[object]) -> int:
+    """Return the first format that can hold the entries, so that earlier releases read what they can."""
+    return max((read_entry(each).format for each in entries), default=1)
+
+
 def check_example(theorem: Theorem, steps: list[Step]) -> None:
     _check_example(theorem, read_steps(steps, "example"))
 
 
-def _checked(check: Callable[[Theorem, Entry], str], fields: object) -> tuple[str, Theorem]:
+def _checked(check: Callable[[Theorem, Entry], str], fields: object, version: int = FORMAT) -> tuple[str, Theorem]:
     """Read an entry, and check what the definition of R0 needs before anything that rests on it."""
     with _named_after(fields):
         entry = read_entry(fields)
-        theorem = Theorem(entry.statement, entry.new_names)
+        require(entry.format <= version, f"this entry needs format {entry.format}")
+        is_argued, is_implicit = bool(entry.arguments), entry.has_implicit_r0
+        theorem = Theorem(entry.statement, entry.new_names, has_argument=is_argued, has_implicit_r0=is_implicit)
         complaint = "F is not shown to be non-negative, or V to be an M-matrix"
         if (steps := _steps_if(bool(theorem.threshold), entry.threshold, "threshold")) is not None:
             run(theorem.region(theorem.without_r0), steps, lambda region: _meet(region, theorem.threshold, complaint))
@@ -100,7 +110,8 @@ def _check_proof(theorem: Theorem, entry: Entry) -> str:
     def conclude(region: Region) -> None:
         require(theorem.holds(region), "the claim does not follow from the steps")
 
-    run(theorem.region(theorem.hypotheses), steps, conclude, theorem.compartments if theorem.kind == "exists" else [])
+    wanted = theorem.compartments if theorem.kind == "exists" else []
+    run(theorem.region(theorem.hypotheses), steps, conclude, wanted, _arguing(theorem, entry))
     _check_example(theorem, entry.example)
     return "proved"
 
@@ -108,11 +119,11 @@ def _check_proof(theorem: Theorem, entry: Entry) -> str:
 def _check_example(theorem: Theorem, steps: Steps) -> None:
     """Check that the claim is about something. Compartments, if the example gives any, must be at equilibrium."""
     shows_state = any(isinstance(step, Choose) and step.name in theorem.compartments for step in steps)
-    _exhibit(theorem, theorem.given + theorem.state * shows_state, steps, lambda _: None)
+    _exhibit(theorem, theorem.given + theorem.state * shows_state + theorem.of_solution, steps, lambda _: None)
 
 
 def _check_counterexample(theorem: Theorem, entry: Entry) -> str:
-    steps = _steps_if(theorem.kind == "exists", entry.steps, "steps")
+    steps = _steps_if(theorem.kind in ("exists", "bounded"), entry.steps, "steps")
     if entry.example is None:
         raise Rejected("a counterexample needs an example")
 
@@ -120,21 +131,31 @@ def _check_counterexample(theorem: Theorem, entry: Entry) -> str:
         if steps is None:
             require(theorem.fails(point), "the claim is not shown to fail at the example")
             return
+        if theorem.kind == "bounded":
+            run(point, steps, impossible, argue=_arguing(theorem, entry, is_refutation=True))
+            return
         # Equations that are defined nowhere have no equilibrium, and refute nothing.
         for divisor in theorem.goal.dynamics.divisors:
             require(_is_somewhere_nonzero(point, divisor, theorem.compartments), "the equations divide by zero there")
         state = [(point.now(fraction), signs) for fraction, signs in theorem.state]
         run(point.assuming(state, theorem.compartments), steps, impossible)
 
-    _exhibit(theorem, theorem.hypotheses, entry.example, conclude)
+    # An unbounded solution's start is part of its argument.
+    _exhibit(theorem, theorem.hypotheses + theorem.of_solution * (steps is None), entry.example, conclude)
     return "refuted"
 
 
 def _is_somewhere_nonzero(point: Region, fraction: Fraction, unknowns: list[str]) -> bool:
-    coefficients = [point.now(fraction).numerator]
-    for name in unknowns:
-        coefficients = [each for polynomial in coefficients for each in powers_of(name, polynomial) if each]
+    coefficients = coefficients_of(unknowns, point.now(fraction).numerator)
     return any(0 not in point.polynomial_signs(each) for each in coefficients)
+
+
+def _arguing(theorem: Theorem, entry: Entry, *, is_refutation: bool = False) -> Callable[[Region, int], None]:
+    def argue(region: Region, index: int) -> None:
+        require(0 <= index < len(entry.arguments), f"there is no argument {index}")
+        check_argument(theorem, region, entry.arguments[index], is_refutation=is_refutation)
+
+    return argue
 
 
 def _steps_if(is_needed: bool, steps: Steps | None, field: str) -> Steps | None:
@@ -168,6 +189,8 @@ def _exhibit(theorem: Theorem, conditions: list[Condition], steps: Steps, then: 
     def conclude(point: Region) -> None:
         require(wanted <= dict(point.history).keys(), "the example leaves a variable without a value")
         _meet(point, conditions, "the example does not meet the hypotheses")
+        if theorem.reproduction is not None and theorem.has_implicit_r0:
+            _meet(point, theorem.reproduction.definition(point), "the example's R0 is not the spectral radius")
         then(point)
 
     run(theorem.start, steps, conclude, wanted | theorem.idle)

@@ -2,7 +2,7 @@
 
 import random
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 
 from epiproof.numeric.engines.table import spot_of
@@ -73,11 +73,16 @@ def _look(spot: Spot, claim: Claim, states: list[State]) -> Sighting:
     derivation, point, system = spot.derivation, spot.parameters, spot.derivation.system
     subject = claim.statement if isinstance(claim.statement, Property) else Property("compare", "endemic")
     require_defined_rates(derivation, point)
-    if violated(derivation, point) or not all(_is_equilibrium(spot, each, subject.equilibrium) for each in states):
+    if violated(derivation, point) or not all(_is_equilibrium(spot, each, subject) for each in states):
         return Sighting(applies=False)
     gate = {compared(spot, each, None)[0] for each in claim.conditions if not derivation.mentions_endemic(each)}
     if gate - {True}:
         return Sighting(applies=False if False in gate else None)
+    if subject.is_of_solutions:
+        return _by_linearisation(spot, claim, subject, states)
+    if subject.equilibrium == "without" and subject.kind.endswith("stable"):
+        local = replace(claim, statement=Property(subject.kind, "endemic"))
+        return _sighting([judge_at_state(spot, local, states[0])[0]], states[:1]) if states else Sighting(applies=None)
     if subject.kind in ("exists", "not exists", "unique"):
         return _counted(spot, subject, states)
     if subject.equilibrium == "disease_free" or (
@@ -91,10 +96,26 @@ def _look(spot: Spot, claim: Claim, states: list[State]) -> Sighting:
     return Sighting(applies=None) if found.gap and seen.applies is False else seen
 
 
-def _is_equilibrium(spot: Spot, state: State, kind: str) -> bool:
+def _by_linearisation(spot: Spot, claim: Claim, subject: Property, states: list[State]) -> Sighting:
+    """One point shows little of the solutions, but the linearisation can contradict a claim about them."""
+    if subject.kind == "globally_stable":
+        opposite = replace(subject, kind="unstable")
+    elif subject.kind == "persistent" and spot.derivation.has_threshold:
+        opposite = Property("stable", "disease_free")
+    else:
+        return Sighting(applies=True if states or subject.equilibrium != "endemic" else None)
+    seen = _look(spot, replace(claim, statement=opposite), states[:1] * (opposite.equilibrium != "disease_free"))
+    is_refuted = seen.holds and not spot.derivation.ode.domain
+    return Sighting(True if subject.kind == "persistent" else seen.applies, False if is_refuted else None, seen.states)
+
+
+def _is_equilibrium(spot: Spot, state: State, subject: Property) -> bool:
     system, at = spot.derivation.system, spot.parameters.extended(state)
-    empty = system.model.infected if kind == "disease_free" else ()
-    allowed = {name: {0} if name in empty else {0, 1} if empty else {1} for name in state}
+    empty = system.model.infected if subject.equilibrium == "disease_free" else subject.absent
+    is_loose = subject.equilibrium in ("disease_free", "infection")
+    allowed = {name: {0} if name in empty else {0, 1} if is_loose else {1} for name in state}
+    if subject.is_of_solutions:  # A counterexample to one may hold any other equilibrium.
+        allowed = {name: {0, 1} for name in state}
     balances = (*system.model.equations.values(), *(total - size for total, size in system.conserved))
     return all(state[name].sign() in allowed[name] for name in state) and not any(at(x).sign() for x in balances)
 

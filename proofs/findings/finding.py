@@ -6,7 +6,7 @@ from decimal import Decimal
 from enum import Enum
 from typing import Any, NoReturn
 
-from epiproof.proofs.checker import FORMAT
+from epiproof.proofs.checker import format_of
 from epiproof.symbolic.syntax.display import Typeset
 from epiproof.symbolic.syntax.errors import InputError
 
@@ -33,6 +33,18 @@ class Witness:
     """The eigenvalues at the first equilibrium, rightmost first."""
     margin: str | None = None
     """For a comparison, its left side minus its right."""
+    state: dict[str, str] | None = None
+    """Where a solution leaves the orthant, or a function rises, or an unbounded solution starts."""
+
+
+@dataclass(frozen=True)
+class Lyapunov:
+    """In model syntax. star(X) is X at the equilibrium."""
+
+    function: str
+    weights: dict[str, str]
+    """By the compartment or total that each term is about. They are already in `function`."""
+    derivative: str
 
 
 @dataclass(frozen=True)
@@ -49,6 +61,11 @@ class Finding(Typeset):
     witness: Witness | None = None
     proof: dict[str, Any] | None = field(default=None, repr=False)
     """The entry for a certificate, already accepted by the checker."""
+    lyapunov: Lyapunov | None = field(default=None, repr=False)
+    region: tuple[str, ...] | None = field(default=None, repr=False)
+    """For `bounded`, inequalities that every solution meets in the limit, and keeps once it meets them."""
+    argument: tuple[str, ...] = field(default=(), repr=False)
+    """A proof about solutions in words, with formulas between backticks."""
 
     def __bool__(self) -> NoReturn:
         raise TypeError("failing to prove is not refuting: compare finding.verdict with a Verdict member")
@@ -58,16 +75,18 @@ class Finding(Typeset):
         from epiproof.symbolic.syntax.claims import parse_claim
         from epiproof.symbolic.syntax.parser import Scope
         from epiproof.symbolic.typesetting.latex import escape, number_in_latex
-        from epiproof.symbolic.typesetting.passages import assigned, claim
+        from epiproof.symbolic.typesetting.passages import argument, assigned, claim
 
         try:
             texts = [claim(parse_claim(self.claim, Scope()))]
         except InputError:  # It is prose, or holds functions that only its model knows.
             texts = [escape(self.claim)]
         texts.append(escape(f"Evidence: {self.evidence or 'none'}; {self.explanation}."))
+        texts += [argument(self.argument)] if self.argument else []
         if witness := self.witness:
             states = (f" The equilibrium is {assigned(each)}." for each in map(_shortened, witness.equilibria))
             texts.append(f"It fails at {assigned(witness.parameters | {'R0': witness.R0})}.{''.join(states)}")
+            texts[-1] += f" The state is {assigned(_shortened(witness.state))}." if witness.state else ""
             for real, imaginary in ((each["re"], each["im"]) for each in witness.roots[:1] if each["re"]):
                 pair = rf" \pm {number_in_latex(imaginary)}\,i" if imaginary and imaginary != "0" else ""
                 texts[-1] += f" The rightmost eigenvalue is ${number_in_latex(real or '0')}{pair}$."
@@ -81,6 +100,9 @@ def _shortened(state: dict[str, str]) -> dict[str, str | None]:
 class Findings(list[Finding]):
     """A list that notebooks show as mathematics."""
 
+    asked: int | None = None
+    """How many of them come before those that `full` has added."""
+
     def _repr_latex_(self) -> str:
         return "\n\n".join(each._repr_latex_() for each in self)
 
@@ -93,4 +115,8 @@ def certificate(findings: Iterable[Finding]) -> dict[str, Any]:
     backed = [each for each in findings if each.proof is not None]
     refutations = [each.proof for each in backed if each.verdict is Verdict.REFUTED]
     proofs = [each.proof for each in backed if each.verdict is not Verdict.REFUTED]
-    return {"format": FORMAT, "proofs": proofs, **({"counterexamples": refutations} if refutations else {})}
+    return {
+        "format": format_of([*proofs, *refutations]),
+        "proofs": proofs,
+        **({"counterexamples": refutations} if refutations else {}),
+    }

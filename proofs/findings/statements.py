@@ -33,22 +33,43 @@ def standard_claims(derivation: Derivation) -> list[str]:
     ]
 
 
-def statement(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Entry:
+def further_claims(derivation: Derivation) -> list[str]:
+    """Return the rest of a paper's usual theorems, but those on boundary equilibria."""
+    if not derivation.has_threshold:
+        return ["nonnegative(solutions)", "bounded(solutions)", "globally_stable(endemic)"]
+    return [
+        "nonnegative(solutions)",
+        "bounded(solutions)",
+        "globally_stable(disease_free) if R0 <= 1",
+        "persistent(infection) if R0 > 1",
+        "globally_stable(endemic)",
+        "forward(endemic)",
+    ]
+
+
+def statement(derivation: Derivation, claim: Claim, pins: Sequence[Comparison], *, with_domain: bool = False) -> Entry:
     """Raises NotRational if something in it is not a rational function, which is all that the checker reads."""
     ode, system = derivation.ode, derivation.system
     assumptions = [*ode.assumptions, *pins]
     used = claim.names | {name for each in assumptions for name in each.names}
     let = {name: value for name, value in ode.let.items() if name in used and name not in system.parameters}
     sides = [side for each in (*assumptions, *claim.comparisons) for side in (each.left, each.right)]
-    _require_algebraic([*sides, *let.values()], allow_roots=True)
+    subject = claim.statement if isinstance(claim.statement, Property) else Property("compare", "endemic")
+    _require_algebraic([*sides, *let.values()] if subject.function is None else [], allow_roots=True)
     entry: Entry = {"claim": claim.text, "equations": _texts(ode.equations)}
-    optional = {"assume": [str(each) for each in assumptions], "let": _texts(let, allow_roots=True)}
+    optional = {
+        "assume": [str(each) for each in assumptions],
+        "let": {name: to_text(each) for name, each in let.items()},
+    }
     optional["conserved"] = _texts(system.removed)
     used |= names_in([*ode.equations.values(), *let.values(), *system.removed.values()])
+    if subject.needs_certificate or with_domain:
+        _require_algebraic([each.difference for each in ode.domain], allow_roots=False)
+        optional["domain"] = list(map(str, ode.domain))
+        used |= {name for each in ode.domain for name in each.names}
 
-    subject = claim.statement if isinstance(claim.statement, Property) else Property("compare", "endemic")
     needs_r0, is_disease_free = derivation.has_r0 and "R0" in used, subject.equilibrium == "disease_free"
-    if needs_r0 or is_disease_free:
+    if needs_r0 or is_disease_free or subject.equilibrium == "infection":
         optional["infected"] = list(ode.infected)
     if needs_r0 or (is_disease_free and subject.kind.endswith("stable")):
         optional["disease_free"] = _texts(derivation.disease_free_choice[0].implicit)
@@ -105,8 +126,8 @@ def chosen_steps(derivation: Derivation, *, has_state: bool, has_r0: bool) -> li
     return steps
 
 
-def _texts(expressions: dict[str, sp.Expr], *, allow_roots: bool = False) -> dict[str, str]:
-    _require_algebraic(list(expressions.values()), allow_roots=allow_roots)
+def _texts(expressions: dict[str, sp.Expr]) -> dict[str, str]:
+    _require_algebraic(list(expressions.values()), allow_roots=False)
     return {name: to_text(value) for name, value in expressions.items()}
 
 

@@ -66,10 +66,10 @@ def describe(
     roots = []
     with suppress(Undefined, EpiproofError):
         roots = spot.linearised(parameters.extended(states[0])).printed_roots(_SHOWN_DIGITS) if states else []
-    return Witness(_texts(parameters.values), [_texts(state) for state in states], r0, roots, margin)
+    return Witness(texts_of(parameters.values), [texts_of(state) for state in states], r0, roots, margin)
 
 
-def _texts(values: dict[str, Real]) -> dict[str, str]:
+def texts_of(values: dict[str, Real]) -> dict[str, str]:
     return {
         name: str(value.decimal(_DIGITS) if value.rational is None else value.rational)
         for name, value in values.items()

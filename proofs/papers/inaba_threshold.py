@@ -68,29 +68,14 @@ def without_age(paper: ep.Paper) -> None:
     paper.record("Section 1", "R0 < 1: no endemic state, and the disease-free one is stable", *below)
     paper.record("Section 1", "R0 > 1: exactly one endemic state, which is stable", *above)
 
-    S, I, S_star, I_star = sp.symbols("S I S_star I_star")  # noqa: E741  The paper's name.
-
-    def slope(function: sp.Expr) -> sp.Expr:
-        return sp.Add(*(function.diff(sp.Symbol(name)) * rate for name, rate in model.equations.items()))
-
-    def volterra(size: sp.Expr, at_rest: sp.Expr) -> sp.Expr:
-        return size - at_rest - at_rest * sp.log(size / at_rest)
-
-    at_rest = [model.equations[name].xreplace({S: S_star, I: I_star}) for name in ("S", "I")]
-    [endemic] = sp.solve(at_rest, sp.symbols("beta N"), dict=True)
-    falls = ep.parse("-mu*N*(S - S_star)^2/(S*S_star)").xreplace(endemic)
+    volterra = "S - star(S)*log(S) + I - star(I)*log(I)"
     paper.record(
-        "Section 1",
-        "The endemic Volterra function V does not rise",
-        ep.prove_identity(slope(volterra(S, S_star) + volterra(I, I_star)).xreplace(endemic), falls),
+        "Section 1", "The endemic Volterra function V does not rise", *ep.prove(model, f"nonincreasing({volterra})")
     )
-    falls = ep.parse("-mu*(S - N)^2/S + (gamma + mu)*(R0 - 1)*I").xreplace({sp.Symbol("R0"): ep.derive(model).R0})
-    paper.record(
-        "Section 1",
-        "R0 ≤ 1: the disease-free one, W, does not rise",
-        ep.prove_identity(slope(volterra(S, sp.Symbol("N")) + I), falls),
-    )
-    paper.cite("Section 1", "So both are globally stable, by LaSalle's invariance principle")
+    falling = ep.prove(model, "nonincreasing(S - N*log(S) + I) if R0 <= 1")
+    paper.record("Section 1", "R0 ≤ 1: the disease-free one, W, does not rise", *falling)
+    attracting = ep.prove(model, "globally_stable(disease_free) if R0 <= 1", "globally_stable(endemic)")
+    paper.record("Section 1", "Each of the two states is globally stable in its range", *attracting)
     paper.text(
         r"With $g(u) = u - 1 - \log u$, take $V = S^* g(S/S^*) + I^* g(I/I^*)$ and $W = N g(S/N) + I$. Along solutions"
         r"\[V' = -\frac{\mu N (S - S^*)^2}{S S^*}, \qquad "

@@ -4,9 +4,10 @@ A proof carries back as it is. Its example, or a counterexample, need not be a p
 for, and confirmed there.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Protocol
 
 import sympy as sp
 from flint import arb
@@ -27,11 +28,22 @@ from epiproof.symbolic.syntax.names import names_in
 from epiproof.symbolic.syntax.printing import to_text
 
 
-def decide_with_named_parts(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
+class Deciding(Protocol):
+    point: dict[str, Real]
+
+    def finding(self) -> Finding: ...
+
+
+def decide_with_named_parts(
+    derivation: Derivation,
+    claim: Claim,
+    pins: Sequence[Comparison],
+    decide: Callable[[Derivation, Claim, Sequence[Comparison]], Deciding] = Decision,
+) -> Finding:
     """Raises NotRational if the claim stays undecided this way."""
     try:
         named = with_named_parts(derivation, claim, pins)
-        decision = Decision(named.derivation, named.claim, named.pins)
+        decision = decide(named.derivation, named.claim, named.pins)
         finding = decision.finding()
     except (Disagreement, NotRational):
         raise

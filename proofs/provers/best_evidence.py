@@ -63,18 +63,18 @@ def by_enclosure(derivation: Derivation, claim: Claim, pins: Sequence[Comparison
     return EnclosureDecision(derivation, claim, pins).finding()
 
 
-def by_certificate_without_delays(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
-    if isinstance(claim.statement, Property) and claim.statement.kind.endswith("stable"):
-        raise NotRational("certificates do not cover stability with delays")
-    return by_certificate(derivation, claim, pins)
-
-
-def by_certificate(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
+def by_certificate(
+    derivation: Derivation,
+    claim: Claim,
+    pins: Sequence[Comparison],
+    shortcut: Callable[[], Finding | None] = lambda: None,
+) -> Finding:
     """Raises NotRational if enclosures are still worth a try."""
     try:
         decision = Decision(derivation, claim, pins)
     except NotRational:
         return decide_with_named_parts(derivation, claim, pins)
-    finding = decision.finding()
-    compare_with_spot_check(finding.verdict, derivation, claim, decision.point)
+    finding = decision.finding(shortcut)
+    if not finding.argument:  # A shortcut has made its own comparison.
+        compare_with_spot_check(finding.verdict, derivation, claim, decision.point)
     return finding

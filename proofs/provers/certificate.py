@@ -1,6 +1,6 @@
 """Deciding one claim: search for a proof or a counterexample, and believe only what the checker then accepts."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 from itertools import islice
@@ -8,10 +8,10 @@ from itertools import islice
 from epiproof.numeric.exact.reals import Real
 from epiproof.proofs.checker import Rejected, check_proof
 from epiproof.proofs.checker.certificate import check_example
-from epiproof.proofs.checker.records import read_statement
-from epiproof.proofs.checker.region import Region
-from epiproof.proofs.checker.syntax import ZERO, Condition
-from epiproof.proofs.checker.theorem import Theorem
+from epiproof.proofs.checker.claims.theorem import Theorem
+from epiproof.proofs.checker.core.records import read_statement
+from epiproof.proofs.checker.core.region import Region
+from epiproof.proofs.checker.core.syntax import ZERO, Condition
 from epiproof.proofs.findings import witnesses
 from epiproof.proofs.findings.finding import Finding, Verdict, Witness
 from epiproof.proofs.findings.statements import Entry, statement, trusted_steps
@@ -32,6 +32,22 @@ ADVICE = "narrow the claim with conditions or --set, add assumptions, or check i
 _TRIED = "parametrisations, coefficient signs, Pólya multipliers, AM-GM circuits, subdivision and sampling"
 
 
+def threshold_steps(derivation: Derivation, theorem: Theorem, search: Search) -> Steps:
+    """Show that R0 is a threshold."""
+
+    def leaf(piece: Region) -> Steps | None:
+        return search.all_of(piece, [(piece.now(fraction), signs) for fraction, signs in theorem.threshold])
+
+    region = theorem.region(theorem.without_r0)
+    if all(region.signs(fraction) <= signs for fraction, signs in theorem.threshold):
+        return []
+    for search.effort in EFFORTS[:2]:
+        if (steps := search.cover(region, leaf)) is not None:
+            return steps
+    needs = " and ".join(map(str, derivation.next_generation.unchecked)) or "F >= 0 and an M-matrix V"
+    raise UnsupportedError(f"R0 is a threshold only where {needs}; add that to assume, or give [new_infections]")
+
+
 class Decision:
     """`finding` raises UnsupportedError, with what was tried, if the claim stays undecided."""
 
@@ -46,10 +62,11 @@ class Decision:
         self.point: dict[str, Real] = {}
         """The example or counterexample of the finding, by the checker's names."""
         if self.theorem.threshold:
-            self.entry["threshold"] = self._threshold()
+            self.entry["threshold"] = threshold_steps(derivation, self.theorem, self.search)
         self.hunt = Hunt(derivation, self.theorem, self.entry, self.search)
 
-    def finding(self) -> Finding:
+    def finding(self, shortcut: Callable[[], Finding | None] = lambda: None) -> Finding:
+        """`shortcut` is tried once the first, quick effort has failed."""
         theorem, region = self.theorem, self.theorem.region(self.theorem.hypotheses)
         try:
             if (theorem.kind, theorem.equilibrium) == ("unique", "endemic"):
@@ -59,6 +76,8 @@ class Decision:
                 for each in (*self._widened, region):
                     if (steps := self._attempt(each, is_exact=each is region)) is not None:
                         return self._proved(steps)
+                if self.search.effort is EFFORTS[0] and (finding := shortcut()) is not None:
+                    return finding
         except Found as first:
             found = self.hunt.improved(first)
             self.point = found.values
@@ -70,21 +89,6 @@ class Decision:
         evidence, assumptions = "witness" if witness else "certificate", tuple(entry.get("assume", ()))
         rests_on = trusted_steps(self.derivation, entry)
         return Finding(self.claim.text, verdict, evidence, why, assumptions, rests_on, witness, entry)
-
-    def _threshold(self) -> Steps:
-        theorem, search = self.theorem, self.search
-
-        def leaf(piece: Region) -> Steps | None:
-            return search.all_of(piece, [(piece.now(fraction), signs) for fraction, signs in theorem.threshold])
-
-        region = theorem.region(theorem.without_r0)
-        if all(region.signs(fraction) <= signs for fraction, signs in theorem.threshold):
-            return []
-        for search.effort in EFFORTS[:2]:
-            if (steps := search.cover(region, leaf)) is not None:
-                return steps
-        needs = " and ".join(map(str, self.derivation.next_generation.unchecked)) or "F >= 0 and an M-matrix V"
-        raise UnsupportedError(f"R0 is a threshold only where {needs}; add that to assume, or give [new_infections]")
 
     @cached_property
     def _with_state(self) -> Region:

@@ -101,7 +101,7 @@ def _parts(model: Model, comparisons: Sequence[Comparison]) -> list[sp.Expr]:
     sides = [side for each in comparisons for side in (each.left, each.right)]
     sides += [value for name, value in model.let.items() if name in names_in(sides)]
     tables = (model.equations, model.disease_free, model.new_infections, model.inherited.totals)
-    stated = [value for table in tables for value in table.values()]
+    stated = [*(value for table in tables for value in table.values()), *(each.difference for each in model.domain)]
     return [*stated, *_not_algebraic(sides, set(Ring(stated).opaque.values()))]
 
 
@@ -131,10 +131,8 @@ def _short(end: fmpq, rounding: str) -> sp.Rational:
 
 
 def _reworded(claim: Claim) -> Claim:
-    subject = claim.statement
-    text = f"{subject.kind}({subject.equilibrium})" if isinstance(subject, Property) else str(subject)
-    text += " if " * bool(claim.conditions) + " and ".join(map(str, claim.conditions))
-    return Claim(text, subject, claim.conditions)
+    text = str(claim.statement) + " if " * bool(claim.conditions) + " and ".join(map(str, claim.conditions))
+    return Claim(text, claim.statement, claim.conditions)
 
 
 def _check_same_states(original: Derivation, found: NamedParts) -> None:
@@ -142,7 +140,9 @@ def _check_same_states(original: Derivation, found: NamedParts) -> None:
     rewritten, subject = found.derivation, found.claim.statement
     if rewritten.system.removed.keys() != original.system.removed.keys():
         raise NotRational("with its delays dropped and its parts named, other sums are conserved")
-    needs_it = subject in (Property("stable", "disease_free"), Property("unstable", "disease_free"))
+    needs_it = (
+        isinstance(subject, Property) and subject.kind.endswith("stable") and subject.equilibrium == "disease_free"
+    )
     if needs_it or _mentions_r0(original, found.claim, found.pins):
         back, wanted = {sp.Symbol(name): part for name, part in found.parts.items()}, original.disease_free_choice[0]
         for name, size in rewritten.disease_free_choice[0].implicit.items():

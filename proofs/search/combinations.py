@@ -18,7 +18,7 @@ from scipy.optimize import linprog
 from scipy.sparse import csc_array, eye_array, hstack, vstack
 
 from epiproof.numeric.exact.reals import to_fmpq
-from epiproof.proofs.checker.rules import Step
+from epiproof.proofs.checker.core.rules import Step
 from epiproof.symbolic.algebra.rational import Polynomial
 
 Powers = tuple[int, ...]

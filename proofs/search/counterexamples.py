@@ -10,11 +10,11 @@ from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.polynomial_systems import positive_solutions
 from epiproof.numeric.exact.reals import Real
 from epiproof.proofs.checker import Rejected, check_counterexample
-from epiproof.proofs.checker.algebra import corner_minors
-from epiproof.proofs.checker.region import Region
-from epiproof.proofs.checker.rules import follow
-from epiproof.proofs.checker.syntax import NEGATIVE, NONZERO, ZERO, Condition
-from epiproof.proofs.checker.theorem import Theorem
+from epiproof.proofs.checker.claims.theorem import Theorem
+from epiproof.proofs.checker.core.algebra import corner_minors
+from epiproof.proofs.checker.core.region import Region
+from epiproof.proofs.checker.core.rules import follow
+from epiproof.proofs.checker.core.syntax import NEGATIVE, NONZERO, ZERO, Condition
 from epiproof.proofs.findings import witnesses
 from epiproof.proofs.findings.statements import Entry
 from epiproof.proofs.search import examples

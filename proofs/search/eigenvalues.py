@@ -7,8 +7,8 @@ import numpy as np
 from flint import fmpq
 
 from epiproof.numeric.exact.reals import to_fmpq
-from epiproof.proofs.checker.algebra import Fraction
-from epiproof.proofs.checker.region import Region
+from epiproof.proofs.checker.core.algebra import Fraction
+from epiproof.proofs.checker.core.region import Region
 from epiproof.proofs.search.landscape import Floats, Terms
 from epiproof.proofs.search.moves import facts, inequalities
 from epiproof.proofs.search.sampling import Sample, as_sample, satisfies, simplified

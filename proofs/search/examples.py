@@ -7,9 +7,9 @@ from flint import ctx, fmpq_poly
 
 from epiproof.numeric.exact.points import back_substitute
 from epiproof.numeric.exact.reals import Algebraic, Field, Real, Undefined, to_fmpq, to_fraction
-from epiproof.proofs.checker.algebra import Fraction
-from epiproof.proofs.checker.region import Region
-from epiproof.proofs.checker.rules import Step
+from epiproof.proofs.checker.core.algebra import Fraction
+from epiproof.proofs.checker.core.region import Region
+from epiproof.proofs.checker.core.rules import Step
 from epiproof.proofs.search.moves import SPARE_NAMES
 from epiproof.proofs.search.sampling import Sample
 from epiproof.symbolic.algebra.rational import Ratio

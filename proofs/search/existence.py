@@ -7,10 +7,10 @@ from functools import partial
 from itertools import islice
 
 from epiproof.proofs.checker import Rejected
-from epiproof.proofs.checker.algebra import Fraction
-from epiproof.proofs.checker.region import Region
-from epiproof.proofs.checker.syntax import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO
-from epiproof.proofs.checker.theorem import Theorem
+from epiproof.proofs.checker.claims.theorem import Theorem
+from epiproof.proofs.checker.core.algebra import Fraction
+from epiproof.proofs.checker.core.region import Region
+from epiproof.proofs.checker.core.syntax import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO
 from epiproof.proofs.search import moves
 from epiproof.proofs.search.moves import Rewrite
 from epiproof.proofs.search.regions import Search, Steps

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from epiproof.proofs.checker.rules import Step
+from epiproof.proofs.checker.core.rules import Step
 
 
 def every_step(steps: list[Step]) -> Iterator[Step]:

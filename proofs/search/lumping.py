@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from epiproof.proofs.checker import Rejected
-from epiproof.proofs.checker.algebra import Fraction, Matrix
-from epiproof.proofs.checker.region import Region
-from epiproof.proofs.checker.syntax import POSITIVE
+from epiproof.proofs.checker.core.algebra import Fraction, Matrix
+from epiproof.proofs.checker.core.region import Region
+from epiproof.proofs.checker.core.syntax import POSITIVE
 from epiproof.proofs.search.moves import Rewrite, spare_name
 from epiproof.symbolic.algebra.matrices import irreducible_blocks
 from epiproof.symbolic.algebra.rational import Polynomial, coefficients_in, irreducible_factors, variables_of

@@ -1,13 +1,13 @@
 """Ways to rewrite a region of the checker, so that more of what is known shows in the signs of coefficients."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
 from epiproof.proofs.checker import Rejected
-from epiproof.proofs.checker.algebra import Fraction
-from epiproof.proofs.checker.region import Region
-from epiproof.proofs.checker.rules import Step, apply
-from epiproof.proofs.checker.syntax import ANY, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, RELATIONS, ZERO, Signs
+from epiproof.proofs.checker.core.algebra import Fraction
+from epiproof.proofs.checker.core.region import Region
+from epiproof.proofs.checker.core.rules import Step, apply
+from epiproof.proofs.checker.core.syntax import ANY, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, RELATIONS, ZERO, Signs
 from epiproof.symbolic.algebra.elimination import eliminations
 from epiproof.symbolic.algebra.rational import Polynomial, coefficients_in, irreducible_factors, variables_of
 from epiproof.symbolic.algebra.signs import ABOVE_ZERO, FROM_ZERO, NONPOSITIVE, PolynomialSigns
@@ -100,10 +100,13 @@ def normalising_move(region: Region) -> Rewrite | Split | None:
     return None
 
 
-def absorptions(region: Region, only: str | None = None) -> Iterator[Rewrite | Split]:
-    """Yield changes of variable that each turn one inequality into the sign of a new variable."""
+def absorptions(region: Region, only: str | None = None, spared: Collection[str] = ()) -> Iterator[Rewrite | Split]:
+    """Yield changes of variable that each turn one inequality into the sign of a new variable.
+
+    An inequality that mentions a `spared` variable is left as it is.
+    """
     all_facts = facts(region)
-    for polynomial, signs in inequalities(region):
+    for polynomial, signs in (each for each in inequalities(region) if variables_of(each[0]).isdisjoint(spared)):
         options = []
         for name in sorted(variables_of(polynomial)):
             parts = coefficients_in(polynomial, name)

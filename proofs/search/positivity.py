@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from epiproof.proofs.checker import Rejected
-from epiproof.proofs.checker.region import Region
-from epiproof.proofs.checker.rules import Step, apply
+from epiproof.proofs.checker.core.region import Region
+from epiproof.proofs.checker.core.rules import Step, apply
 from epiproof.proofs.search.moves import Rewrite, equations, inequalities
 from epiproof.symbolic.algebra.rational import Polynomial, generator, variables_of
 

@@ -13,10 +13,10 @@ from typing import TypeVar, cast
 
 from epiproof.numeric.exact.points import polynomial_at
 from epiproof.proofs.checker import Rejected
-from epiproof.proofs.checker.algebra import Fraction
-from epiproof.proofs.checker.region import Region
-from epiproof.proofs.checker.rules import Step
-from epiproof.proofs.checker.syntax import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, Condition, Signs
+from epiproof.proofs.checker.core.algebra import Fraction
+from epiproof.proofs.checker.core.region import Region
+from epiproof.proofs.checker.core.rules import Step
+from epiproof.proofs.checker.core.syntax import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, Condition, Signs
 from epiproof.proofs.search import moves, subdivision
 from epiproof.proofs.search.moves import RELATION_OF, Rewrite, Split
 from epiproof.proofs.search.positivity import sums

@@ -9,7 +9,7 @@ from flint import fmpq
 from epiproof.numeric.exact.points import polynomial_at
 from epiproof.numeric.exact.polynomial_systems import positive_solutions
 from epiproof.numeric.exact.reals import Real, from_fmpq, rational, to_fmpq
-from epiproof.proofs.checker.region import Region
+from epiproof.proofs.checker.core.region import Region
 from epiproof.proofs.search.moves import Fact, equations, facts, inequalities, variable_signs
 from epiproof.symbolic.algebra.rational import variables_of
 

@@ -7,8 +7,8 @@ from itertools import combinations
 from flint import fmpq, fmpq_mat
 
 from epiproof.numeric.exact.reals import to_fmpq
-from epiproof.proofs.checker.region import Region
-from epiproof.proofs.checker.syntax import POSITIVE
+from epiproof.proofs.checker.core.region import Region
+from epiproof.proofs.checker.core.syntax import POSITIVE
 from epiproof.proofs.search.moves import Rewrite, Split, equations, inequalities, rescaling, split, variable_signs
 from epiproof.symbolic.algebra.rational import Polynomial, Ratio, generator, variables_of
 

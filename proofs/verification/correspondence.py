@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from epiproof.proofs.checker.records import Statement
+from epiproof.proofs.checker.core.records import Statement
+from epiproof.proofs.checker.core.syntax import OF_SOLUTIONS
 from epiproof.proofs.findings.statements import whole_split
 from epiproof.proofs.verification.transcript import Transcript, Written
 from epiproof.symbolic.algebra.rational import Ring, divisors_of, irreducible_factors, is_zero
@@ -149,6 +150,7 @@ class _Matching:
         self.check_equations(self.stated.equations)
         extra = self._extra_assumptions()
         self._check_lets()
+        self._check_state_space(is_counterexample)
         self._check_disease_free()
         steps = self.general.steps_to_ode
         for name, part in self.parts.items():
@@ -170,6 +172,18 @@ class _Matching:
                 raise Differs(f"{name} is {role} there, and {roles[name]} in the model")
         if derivation.system.delays and stated.is_about_eigenvalues:
             raise Differs("the model has delays, which change the characteristic roots")
+        if derivation.system.delays and stated.claim.kind in OF_SOLUTIONS:
+            raise Differs("the model has delays, which change the solutions")
+
+    def _check_state_space(self, is_counterexample: bool) -> None:
+        """An endemic equilibrium in any domain is one of the model, so a proof that one exists may have its own."""
+        own, theirs = self._owned(self.stated.domain), list(self.ode.domain) * self.stated.claim.is_of_format_2
+        if not (self.stated.claim.is_of_format_2 or is_counterexample):
+            return
+        for first, second in ((own, theirs), (theirs, own)):
+            if not all(_follows(each, [*self._assumed, *second]) for each in first):
+                listed = (" and ".join(map(str, each)) or "none" for each in (own, theirs))
+                raise Differs("its domain is {}, and the model's {}".format(*listed))
 
     def _check_totals(self) -> None:
         stated, totals = self.stated, self.derivation.system.conserved
@@ -217,7 +231,8 @@ class _Matching:
         """Yield the factors of the divisors that may vanish, and are no factors of the allowed ones."""
         own, others = list(map(self._pinned, divisors)), list(map(self._pinned, allowed))
         ring = Ring([*own, *others])
-        signs = Signs(self._assumed).given(self.ode.compartments, ">=" if self.stated.infected else ">")
+        may_be_empty = self.stated.infected or self.stated.claim.is_of_format_2
+        signs = Signs(self._assumed).given(self.ode.compartments, ">=" if may_be_empty else ">")
         known = [factor for each in others for factor in irreducible_factors(ring.ratio(each).top)]
         for factor in (factor for each in own for factor in irreducible_factors(ring.ratio(each).top)):
             if factor not in known and 0 in signs.of(ring.expanded(factor)):

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import sympy as sp
 from flint import fmpq_mpoly
 
-from epiproof.proofs.checker import syntax
-from epiproof.proofs.checker.algebra import Fraction
-from epiproof.proofs.checker.records import Statement
-from epiproof.proofs.checker.vocabulary import Vocabulary
+from epiproof.proofs.checker.claims.vocabulary import Vocabulary
+from epiproof.proofs.checker.core import syntax
+from epiproof.proofs.checker.core.algebra import Fraction
+from epiproof.proofs.checker.core.records import Statement
 from epiproof.symbolic.algebra.rational import to_rational
-from epiproof.symbolic.syntax.claims import RELATIONS, Comparison
+from epiproof.symbolic.syntax.claims import RELATIONS, STAR, Comparison
 from epiproof.symbolic.syntax.parser import FUNCTIONS
 
 _RELATION_OF = {signs: relation for relation, signs in RELATIONS.items()}
@@ -47,6 +47,8 @@ class Transcript:
         positive = [name for name, is_positive in statement.is_positive.items() if is_positive]
         self.ranges = [Comparison(sp.Symbol(name), ">", sp.S.Zero) for name in positive]
         self.assumptions = [each for chain in statement.assume for each in self._comparisons(chain)]
+        self.domain = [each for chain in statement.domain for each in self._comparisons(chain)]
+        self.claim = statement.claim
         self.conditions = [each for chain in statement.claim.conditions for each in self._comparisons(chain)]
 
         derived = [*names.derived, *["R0"] * names.has_r0]
@@ -76,7 +78,7 @@ class Transcript:
         def call(function: str, arguments: list[Fraction]) -> Fraction:
             name, values = next(self._calls), list(map(self._expression, arguments))
             radicands.extend(values if function == "sqrt" else ())
-            self._meaning[name] = FUNCTIONS[function](*values)
+            self._meaning[name] = (FUNCTIONS | {"star": STAR})[function](*values)
             return self._names.variable(name)
 
         reader = syntax.Reader(self._names.start.ring, self._known, call)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, Exceeded, limited_map
 from epiproof.proofs.checker import Rejected, TooLarge, Unreadable, check_certificate, read_certificate
-from epiproof.proofs.checker.records import STEP_LISTS, read_statement
+from epiproof.proofs.checker.core.records import STEP_LISTS, read_statement
 from epiproof.symbolic.syntax.errors import InputError
 
 if TYPE_CHECKING:

@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 
+from epiproof.symbolic.algebra.rational import is_zero
 from epiproof.symbolic.algebra.rewriting import Change, mapped
 from epiproof.symbolic.algebra.signs import POSITIVE, Signs, pins_of
 from epiproof.symbolic.model.definitions import Definitions
@@ -83,6 +85,7 @@ class Model(Typeset):
         tables: Table | None = None,
         events: Sequence[Table] = (),
         counters: Sequence[object] = (),
+        domain: Sequence[str] = (),
     ) -> None:
         if not isinstance(name, str):
             raise InputError(f"name: expected a string, got {name!r}")
@@ -144,6 +147,8 @@ class Model(Typeset):
         sides = [pair for each in self.assumptions for pair in ((each.left, each.right), (each.right, each.left))]
         self.signed_parameters = {x.name for x, bound in sides if x.is_Symbol and bound.is_number and bound <= 0}
         """The parameters that `assume` lets be zero or negative, by comparing them with a number that is."""
+        self.domain = self._read_domain(domain, expander)
+        """Linear inequalities that narrow the starts and the equilibria of claims about solutions."""
         self.claims = tuple(listed_strings("claims", claims))
         given = keyed_by_name("values", values, (*self.parameters, "R0"), kind="parameter")
         self.values = pins_of(self.assumptions) | parsed_table("values", given, Scope(names=()))
@@ -305,6 +310,22 @@ class Model(Typeset):
             for text in listed_strings("assume", assume)
             for each in parse_conditions(text, scope, "assume")
         )
+
+    def _read_domain(self, domain: Sequence[str], expander: Definitions) -> tuple[Comparison, ...]:
+        if (texts := listed_strings("domain", domain)) and self.age is not None:
+            raise InputError("domain: an age-structured model cannot have one")
+        found, states = [], list(map(sp.Symbol, self.compartments))
+        scope = Scope(names=[*self.compartments, *self.parameters, *self.let])
+        for each in (each for text in texts for each in parse_conditions(text, scope, "domain")):
+            found.append(mapped(each, partial(expander.expand, where="domain")))
+            gap = found[-1].difference
+            if not gap.has(*states):
+                raise InputError(f"domain: {each} mentions no compartment; put it under assume")
+            if self._mentions(gap, self.counters) or gap.has(TIME) or gap.atoms(AppliedUndef):
+                raise InputError(f"domain: {each} may not mention a counter, the time or a past value")
+            if each.relation == "!=" or not all(is_zero(gap.diff(x, y)) for x in states if gap.has(x) for y in states):
+                raise InputError(f"domain: {each} is not a linear inequality in the compartments, such as x + y <= 1")
+        return tuple(found)
 
 
 def _events(

@@ -23,7 +23,7 @@ from epiproof.symbolic.ode.special_values import special_model
 from epiproof.symbolic.ode.system import System, autonomous_system
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, parse_claim
 from epiproof.symbolic.syntax.display import Typeset
-from epiproof.symbolic.syntax.errors import EpiproofError, InputError, ModelWarning, UnsupportedError
+from epiproof.symbolic.syntax.errors import EpiproofError, InputError, ModelWarning, UnsupportedError, unknown_name
 from epiproof.symbolic.syntax.names import by_symbol, names_in, unused_name
 from epiproof.symbolic.syntax.parser import Scope, parse
 
@@ -264,16 +264,26 @@ class Derivation(Typeset):
         claim = parse_claim(text, self.scope)
         for name in sorted(claim.names & self.shadowed):
             warnings.warn(f"{name} means the model's own {name}, not the derived one", ModelWarning, stacklevel=2)
-        statement = claim.statement
-        if isinstance(statement, Property):
-            if statement.equilibrium == "disease_free" and not self.subject.infected:
-                raise InputError(f"{claim}: no compartment is infected, so there is no disease-free state")
-            if statement.kind in ("forward", "backward") and (statement.equilibrium != "endemic" or not self.has_r0):
-                raise InputError(f"{claim}: write {statement.kind}(endemic), of a model that has an R0")
-            is_about_one_state = statement.equilibrium == "endemic" and statement.kind in ("stable", "unstable")
-            if not is_about_one_state and any(map(self.mentions_endemic, claim.conditions)):
-                raise InputError(f"{claim}: the conditions of this statement may mention only parameters and R0")
+        if isinstance(claim.statement, Property):
+            self._check_property(claim, claim.statement)
         return claim
+
+    def _check_property(self, claim: Claim, statement: Property) -> None:
+        if statement.equilibrium == "disease_free" and not self.subject.infected:
+            raise InputError(f"{claim}: no compartment is infected, so there is no disease-free state")
+        if statement.equilibrium == "infection" and not self.subject.infected:
+            raise InputError(f"{claim}: no compartment is infected")
+        if statement.kind in ("forward", "backward") and (statement.equilibrium != "endemic" or not self.has_r0):
+            raise InputError(f"{claim}: write {statement.kind}(endemic), of a model that has an R0")
+        for name in (each for each in statement.absent if each not in self.subject.compartments):
+            raise InputError(f"{claim}: {unknown_name('compartment', name, self.subject.compartments)}")
+        if statement.function is not None:
+            for name in sorted(claim.names & set(self.derived)):
+                raise InputError(f"{claim}: {name} belongs to the linearisation, and has no value along a solution")
+            return
+        is_about_one_state = statement.equilibrium in ("endemic", "without") and statement.kind.endswith("stable")
+        if not is_about_one_state and any(map(self.mentions_endemic, claim.conditions)):
+            raise InputError(f"{claim}: the conditions of this statement may mention only parameters and R0")
 
     @cached_property
     def elasticities(self) -> dict[str, sp.Expr]:

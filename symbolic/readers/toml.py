@@ -10,7 +10,7 @@ from epiproof.symbolic.syntax.errors import InputError, unknown_name
 from epiproof.symbolic.syntax.limits import MAX_DIGITS, MAX_NESTING, PastLimit
 
 FORMAT = 1
-_KEYS = ("name", "infected", "claims", "assume", "functions", "counters", "format")
+_KEYS = ("name", "infected", "claims", "assume", "domain", "functions", "counters", "format")
 _SECTIONS = (
     *("equations", "let", "values", "initial", "disease_free", "new_infections"),
     *("age", "boundary", "tables", "events"),

@@ -21,8 +21,17 @@ RELATIONS: dict[str, SignSet] = {
     "==": frozenset({0}),
     "!=": frozenset({-1, 1}),
 }
-PROPERTIES = ("stable", "unstable", "exists", "unique", "forward", "backward")
-EQUILIBRIA = ("endemic", "disease_free")
+_EQUILIBRIA = ("endemic", "disease_free", "without")
+PROPERTIES = {
+    **dict.fromkeys(("stable", "unstable", "unique", "globally_stable"), _EQUILIBRIA),
+    **dict.fromkeys(("forward", "backward"), _EQUILIBRIA[:2]),
+    **dict.fromkeys(("nonnegative", "bounded"), ("solutions",)),
+    "exists": (*_EQUILIBRIA, "infection"),
+    "persistent": ("infection",),
+    "nonincreasing": (),
+}
+"""What each can be said of."""
+STAR = sp.Function("star")
 
 
 @dataclass(frozen=True)
@@ -54,6 +63,25 @@ class Property:
 
     kind: str
     equilibrium: str
+    """What it is said of. For a function, that is "endemic" if the claim has star(...), and else "solutions"."""
+    absent: tuple[str, ...] = ()
+    """The compartments in without(...)."""
+    function: sp.Expr | None = None
+    """What is nonincreasing."""
+
+    @property
+    def is_of_solutions(self) -> bool:
+        return self.kind in ("nonnegative", "bounded", "globally_stable", "persistent", "nonincreasing")
+
+    @property
+    def needs_certificate(self) -> bool:
+        """Whether only the exact prover knows it, and no grid, enclosure or theorem on PDEs."""
+        return self.is_of_solutions or self.equilibrium in ("without", "infection")
+
+    def __str__(self) -> str:
+        if self.function is not None:
+            return f"{self.kind}({to_text(self.function)})"
+        return f"{self.kind}({self.equilibrium}{f'({names})' if (names := ', '.join(self.absent)) else ''})"
 
 
 @dataclass(frozen=True)
@@ -68,7 +96,8 @@ class Claim:
 
     @property
     def names(self) -> set[str]:
-        return {name for comparison in self.comparisons for name in comparison.names}
+        function = self.statement.function if isinstance(self.statement, Property) else None
+        return names_in(filter(None, [function])).union(*(comparison.names for comparison in self.comparisons))
 
     def __str__(self) -> str:
         return self.text
@@ -86,6 +115,9 @@ def parse_claim(text: str, scope: Scope, where: str = "claim") -> Claim:
             parser.fail("a claim states one comparison; make two claims of this one")
     conditions = _conjunction(parser) if parser.accept("if") else ()
     _finish(parser)
+    if isinstance(statement, Property) and statement.function is not None:
+        has_star = any(each.has(STAR) for each in parser.pieces)
+        return Claim(parser.spelled(), replace(statement, equilibrium="endemic") if has_star else statement, conditions)
     claim = Claim(parser.spelled(), statement, conditions)
     # A point at which the claim is undefined is outside it, even if the cause cancels, as in (p - 1)^3/(p - 1).
     kept = _domain(side for each in claim.comparisons for side in (each.left, each.right))
@@ -126,7 +158,7 @@ def _finish(parser: Parser) -> None:
 def _starts_property(parser: Parser) -> bool:
     is_call = parser.peek().kind == "name" and parser.peek(1).text == "("
     has_relation = any(token.text in RELATIONS for token in parser.tokens[:5])
-    named = parser.peek().text in PROPERTIES or parser.peek(2).text in EQUILIBRIA
+    named = parser.peek().text in PROPERTIES or parser.peek(2).text in _EQUILIBRIA[:2]
     return (parser.peek().text == "not" and parser.peek(1).kind == "name") or (is_call and named and not has_relation)
 
 
@@ -138,11 +170,33 @@ def _property(parser: Parser) -> Property:
     if negated and kind.text != "exists":
         parser.fail("only exists(...) can be negated", kind)
     parser.expect("(")
-    equilibrium = parser.take()
-    if equilibrium.text not in EQUILIBRIA:
-        parser.fail(unknown_name("equilibrium", equilibrium.text, EQUILIBRIA), equilibrium)
+    if kind.text == "nonincreasing":
+        parser.scope = replace(parser.scope, callable_names=[*parser.scope.callable_names, "star"])
+        function = parser.sum()
+        parser.expect(")")
+        return Property(kind.text, "solutions", function=function)
+    subject, subjects = parser.take(), PROPERTIES[kind.text]
+    if subject.text not in subjects:
+        is_fixed = len(subjects) == 1
+        parser.fail(
+            f"write {kind.text}({subjects[0]})" if is_fixed else unknown_name("equilibrium", subject.text, subjects),
+            subject,
+        )
+    absent = _absent(parser) if subject.text == "without" else ()
     parser.expect(")")
-    return Property("not exists" if negated else kind.text, equilibrium.text)
+    return Property("not exists" if negated else kind.text, subject.text, absent)
+
+
+def _absent(parser: Parser) -> tuple[str, ...]:
+    names: list[str] = []
+    parser.expect("(")
+    while not names or parser.accept(","):
+        token, name = parser.peek(), parser.sum()
+        if not name.is_Symbol or name.name in names or parser.tokens[parser.position - 1] != token:
+            parser.fail("list the empty compartments, each once, as in without(I2, R2)", token)
+        names.append(name.name)
+    parser.expect(")")
+    return tuple(names)
 
 
 def _conjunction(parser: Parser) -> tuple[Comparison, ...]:

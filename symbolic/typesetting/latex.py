@@ -144,6 +144,15 @@ class _Printer(LatexPrinter):  # type: ignore[misc]
     def _hprint_Function(self, name: str) -> str:
         return str(super()._hprint_Function(name)) if name in ("log", "exp") else name_in_latex(name)
 
+    def _starred(self, call: sp.Expr, exp: str | None = None) -> str:
+        inner = call.args[0]
+        text = rf"{{{self._print(inner)}}}^{{*}}" if inner.is_Symbol else rf"\left({self._print(inner)}\right)^{{*}}"
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"
+
+    def _print_Function(self, call: sp.Expr, exp: str | None = None) -> str:
+        is_star = call.func.__name__ == "star"
+        return self._starred(call, exp) if is_star else str(super()._print_Function(call, exp))
+
     def _print_Rational(self, number: sp.Rational) -> str:
         is_decimal = _reads_better_as_decimal(number)
         return number_in_latex(to_decimal_text(number)) if is_decimal else str(super()._print_Rational(number))

@@ -1,6 +1,9 @@
 """Each part of a derivation as a passage of LaTeX. Only amsmath is needed to compile it."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import groupby
 
 import sympy as sp
 
@@ -8,6 +11,7 @@ from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison
 from epiproof.symbolic.syntax.names import AGE, unused_name
+from epiproof.symbolic.syntax.parser import FUNCTIONS, Scope, parse
 from epiproof.symbolic.typesetting.latex import (
     aligned,
     escape,
@@ -26,7 +30,12 @@ _STATEMENTS = {
     "unique": "There is at most one {} equilibrium",
     "forward": "The {} bifurcation is forward",
     "backward": "The {} bifurcation is backward",
+    "globally_stable": "The {} equilibrium is globally asymptotically stable",
+    "nonnegative": "Solutions stay non-negative",
+    "bounded": "Solutions exist for all time, and are bounded",
+    "persistent": "The infection is uniformly persistent",
 }
+_RELATIONS = {">=": r"\geq", "<=": r"\leq", "==": "=", "!=": r"\neq"}
 _TRANSPORT = r"(\partial_t + \partial_a)\,"
 
 
@@ -60,7 +69,7 @@ def equations(model: Model) -> str:
 
 
 def comparison(each: Comparison) -> str:
-    relation = {">=": r"\geq", "<=": r"\leq", "==": "=", "!=": r"\neq"}.get(each.relation, each.relation)
+    relation = _RELATIONS.get(each.relation, each.relation)
     return f"${inline(each.left)} {relation} {inline(each.right)}$"
 
 
@@ -68,9 +77,39 @@ def claim(each: Claim) -> str:
     statement = each.statement
     if isinstance(statement, Comparison):
         text = comparison(statement)
+    elif statement.function is not None:
+        text = f"The function ${inline(statement.function)}$ never rises along a positive solution"
+    elif statement.equilibrium in ("without", "infection"):
+        which = f"without {_listed(statement.absent)}" if statement.absent else "with infection"
+        text = _STATEMENTS[statement.kind].replace("{} equilibrium", f"equilibrium {which}")
     else:
         text = _STATEMENTS[statement.kind].format(statement.equilibrium.replace("_", "-"))
     return text + (f" if {' and '.join(map(comparison, each.conditions))}" if each.conditions else "") + "."
+
+
+def argument(paragraphs: Sequence[str]) -> str:
+    """Typeset sentences whose formulas stand between backticks. Those that are one equation are displayed."""
+
+    def side(text: str) -> sp.Expr:
+        scope = Scope(callable_names=re.findall(r"(\w+)\(", text), last_age=sp.oo)
+        return parse(text, scope=replace(scope, callable_names=set(scope.callable_names) - {"integral", *FUNCTIONS}))
+
+    def left_side(text: str) -> str:
+        return inline(side(text.removesuffix("'"))) + "'" * text.endswith("'")
+
+    def formula(text: str) -> str:
+        left, *rest = re.split(" (<=|>=|<|>|=) ", text, maxsplit=1)
+        return f"${left_side(left)}{f' {_RELATIONS.get(rest[0], rest[0])} {inline(side(rest[1]))}' if rest else ''}$"
+
+    found = []
+    for is_displayed, group in groupby(paragraphs, key=lambda each: bool(re.fullmatch("`[^`]*`", each))):
+        if is_displayed:
+            rows = (each.strip("`").split(" = ", 1) for each in group)
+            found.append(aligned({left_side(left): side(right) for left, right in rows}))
+        else:
+            pieces = enumerate(" ".join(group).split("`"))
+            found.append("".join(formula(each) if index % 2 else escape(each) for index, each in pieces))
+    return "\n".join(found)
 
 
 def assigned(values: Mapping[str, str | None]) -> str:
@@ -83,6 +122,9 @@ def assumptions(model: Model) -> list[str]:
     items = [f"The infected compartments are {_listed(model.infected)}." if model.infected else "Nobody is infected."]
     items += [f"The parameters {_listed(positive)} are positive."] * bool(positive)
     items += [f"{', '.join(map(comparison, model.assumptions))}."] * bool(model.assumptions)
+    items += [f"Claims about solutions are for the domain {', '.join(map(comparison, model.domain))}."] * bool(
+        model.domain
+    )
     items += [f"The functions {_listed(model.functions)} are left unspecified."] * bool(model.functions)
     items += [f"The functions {_listed(model.tables)} are step functions, from tables."] * bool(model.tables)
     items += [f"Only simulations follow {_listed(model.counters)}, which nothing depends on."] * bool(model.counters)

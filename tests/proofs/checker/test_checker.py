@@ -8,9 +8,9 @@ from flint import fmpq, fmpq_mpoly_ctx
 
 import epiproof as ep
 from epiproof.proofs.checker import Rejected
-from epiproof.proofs.checker.region import Region
-from epiproof.proofs.checker.rules import follow, impossible
-from epiproof.proofs.checker.syntax import read_comparison
+from epiproof.proofs.checker.core.region import Region
+from epiproof.proofs.checker.core.rules import follow, impossible
+from epiproof.proofs.checker.core.syntax import read_comparison
 
 STORED = Path(__file__).with_name("format1.json")
 """Certificates as format 1 first wrote them. Never regenerate this file: it must open in every later release."""
@@ -167,7 +167,7 @@ def test_a_region_never_loses_a_point():
 
 @pytest.mark.parametrize(
     "text",
-    ["", "[]", "{", '{"format": 2, "proofs": []}', '{"format": 1, "format": 1, "proofs": []}', "[" * 100_000],
+    ["", "[]", "{", '{"format": 3, "proofs": []}', '{"format": 1, "format": 1, "proofs": []}', "[" * 100_000],
     ids=lambda text: text[:20],
 )
 def test_what_is_no_certificate_is_unreadable(tmp_path, text):

@@ -9,8 +9,8 @@ import pytest
 
 import epiproof as ep
 from epiproof.proofs.checker import Rejected, check_counterexample, check_proof
-from epiproof.proofs.checker.records import read_statement
-from epiproof.proofs.checker.theorem import Theorem
+from epiproof.proofs.checker.claims.theorem import Theorem
+from epiproof.proofs.checker.core.records import read_statement
 
 STORED = Path(__file__).with_name("format1_claims.json")
 """Every form of claim, as format 1 first wrote it. Never regenerate this file."""

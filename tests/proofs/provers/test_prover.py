@@ -7,6 +7,7 @@ import sympy as sp
 
 import epiproof as ep
 from epiproof import Verdict
+from epiproof.proofs.provers.best_evidence import by_certificate
 
 
 def decide(model, claim, **options):
@@ -34,7 +35,8 @@ def test_always_stable(name):
 
 
 def test_loss_rates_of_a_large_model_are_lumped():
-    steps = decide("quarantine_isolation", "stable(endemic)", timeout=None).proof["steps"]
+    derived = ep.derive(ep.load_model("quarantine_isolation"))
+    steps = by_certificate(derived, derived.read_claim("stable(endemic)"), []).proof["steps"]
     totals = {ep.parse(step["value"]) for step in steps if step["rule"] == "define"}
     assert ep.parse("d2 + sigma2 + mu") in totals
 

@@ -10,7 +10,7 @@ import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
 from epiproof.proofs.checker import Rejected, algebra
-from epiproof.proofs.checker.syntax import Reader
+from epiproof.proofs.checker.core.syntax import Reader
 from epiproof.symbolic.syntax.claims import parse_claim
 from epiproof.symbolic.syntax.errors import InputError
 from epiproof.symbolic.syntax.parser import Scope, parse

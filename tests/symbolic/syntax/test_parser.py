@@ -10,7 +10,7 @@ from flint import fmpq_mpoly_ctx
 
 from epiproof import InputError, parse
 from epiproof.proofs.checker import Rejected
-from epiproof.proofs.checker.region import Region
+from epiproof.proofs.checker.core.region import Region
 from epiproof.symbolic.syntax.printing import to_text
 
 a, b, c = sp.symbols("a b c")

@@ -1,10 +1,10 @@
 """Exact rational functions, and the determinants that the checker needs."""
 
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache, lru_cache
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cache, cached_property, lru_cache, reduce
 from itertools import compress
 
-from flint import fmpq_mpoly, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 
 
 class Rejected(Exception):
@@ -25,11 +25,16 @@ def require(condition: object, complaint: str) -> None:
         raise Rejected(complaint)
 
 
+_FEW_VARIABLES = 40
 _ring_names = lru_cache(fmpq_mpoly_ctx.names)
 
 
 def names_of(polynomial: fmpq_mpoly) -> set[str]:
-    return set(compress(_ring_names(polynomial.context()), polynomial.degrees())) if polynomial else set()
+    return (
+        set(compress(_ring_names(polynomial.context()), polynomial.degrees()))
+        if not polynomial.is_constant()
+        else set()
+    )
 
 
 def powers_of(name: str, polynomial: fmpq_mpoly) -> list[fmpq_mpoly]:
@@ -38,6 +43,28 @@ def powers_of(name: str, polynomial: fmpq_mpoly) -> list[fmpq_mpoly]:
     while not polynomial.is_zero():
         polynomial, rest = divmod(polynomial, ring.gen(ring.variable_to_index(name)))
         found.append(rest)
+    return found
+
+
+def factored(polynomial: fmpq_mpoly) -> tuple[fmpq, list[tuple[fmpq_mpoly, int]]]:
+    """Return what FLINT's `factor` does, which is slow in many variables. a·v + b is irreducible if gcd(a, b) = 1."""
+    degrees = polynomial.degrees()
+    if len(polynomial) < 2 or 1 not in degrees or len(degrees) <= _FEW_VARIABLES:
+        content, factors = polynomial.factor()
+        return content, [(each, int(power)) for each, power in factors]
+    slope = polynomial.derivative(degrees.index(1))
+    shared = slope.gcd(polynomial)
+    irreducible = polynomial / shared
+    scale = reduce(fmpq.gcd, irreducible.coeffs(), fmpq(0)) * (1 if irreducible.leading_coefficient() > 0 else -1)
+    content, factors = factored(shared * scale)
+    return content, [*factors, (irreducible / scale, 1)]
+
+
+def coefficients_of(names: Collection[str], polynomial: fmpq_mpoly) -> list[fmpq_mpoly]:
+    """Return the coefficients, other than 0, of the monomials in these variables."""
+    found = [polynomial] if polynomial else []
+    for name in sorted(names_of(polynomial).intersection(names)):
+        found = [each for whole in found for each in powers_of(name, whole) if each]
     return found
 
 
@@ -65,6 +92,9 @@ class Fraction:
     def __mul__(self, other: "Fraction") -> "Fraction":
         return Fraction(self.numerator * other.numerator, self.denominator * other.denominator)
 
+    def __truediv__(self, other: "Fraction") -> "Fraction":
+        return Fraction(self.numerator * other.denominator, self.denominator * other.numerator)
+
     def __pow__(self, power: int) -> "Fraction":
         parts = self.numerator ** abs(power), self.denominator ** abs(power)
         return Fraction(*parts) if power >= 0 else Fraction(*reversed(parts))
@@ -78,11 +108,13 @@ class Fraction:
     def constant(self, value: int) -> "Fraction":
         return Fraction(self.numerator.context().constant(value))
 
-    @property
-    def names(self) -> set[str]:
-        return names_of(self.numerator) | names_of(self.denominator)
+    @cached_property
+    def names(self) -> frozenset[str]:
+        return frozenset(names_of(self.numerator) | names_of(self.denominator))
 
     def derivative(self, name: str) -> "Fraction":
+        if name not in self.names:
+            return self.constant(0)
         top, bottom = self.numerator, self.denominator
         return Fraction(top.derivative(name) * bottom - top * bottom.derivative(name), bottom * bottom)
 
@@ -114,6 +146,28 @@ def corner_minors(matrix: Matrix) -> Callable[[int], Fraction]:
         return total
 
     return lambda size: minor(tuple(range(size)))
+
+
+def determinant(matrix: Matrix) -> Fraction:
+    """By elimination, for a matrix of numbers or few variables whose corner minors are not 0."""
+    rows, found = [list(row) for row in matrix], matrix[0][0].constant(1)
+    for index, pivots in enumerate(rows):
+        found *= pivots[index]
+        for row in (each for each in rows[index + 1 :] if each[index]):
+            ratio = row[index] / pivots[index]
+            row[:] = [entry - ratio * pivot if pivot else entry for entry, pivot in zip(row, pivots, strict=True)]
+    return found
+
+
+def reached(start: int, is_linked: Callable[[int, int], object], size: int) -> set[int]:
+    """Return the nodes of a graph that paths from one lead to, and that one."""
+    found, waiting = {start}, [start]
+    while waiting:
+        node = waiting.pop()
+        fresh = {other for other in range(size) if other not in found and is_linked(node, other)}
+        found |= fresh
+        waiting += fresh
+    return found
 
 
 def monic(name: str, polynomial: fmpq_mpoly) -> list[Fraction]:

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from .algebra import Fraction, Matrix
+from ..core.algebra import Fraction, Matrix
+from ..core.region import Region
+from ..core.syntax import NEGATIVE, POSITIVE, Condition
 from .dynamics import Dynamics, Point
-from .region import Region
-from .syntax import NEGATIVE, POSITIVE, Condition
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,19 @@
 """What the names in a statement refer to, and the ring that has a variable for each."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from flint import fmpq_mpoly_ctx
 
-from .algebra import Fraction
-from .records import Statement
-from .region import Region
-from .syntax import Comparison, Reader
+from ..core.algebra import Fraction
+from ..core.records import Statement
+from ..core.region import Region
+from ..core.syntax import OF_SOLUTIONS, Comparison, Reader
 
 Z = "_z"
+
+
+def moving_name(compartment: str) -> str:
+    return f"_{compartment}_t"
 
 
 class Vocabulary:
@@ -17,9 +21,10 @@ class Vocabulary:
 
     Beside those, `_X_other` is X at a second equilibrium, `_X_free` is X at a disease-free state that has no
     rational formula, `_call1`, … are the values of sqrt, max and min, and `spare` names what the steps introduce.
+    An argument has `_X_t` for X along a solution, and may introduce a weight `_X_w` and a growth rate `_X_r`.
     """
 
-    def __init__(self, statement: Statement, spare: Iterable[str]) -> None:
+    def __init__(self, statement: Statement, spare: Iterable[str], *, has_argument: bool = False) -> None:
         self._let, claim = statement.let, statement.claim
         self.compartments, self.parameters = list(statement.equations), list(statement.is_positive)
         size, own = (
@@ -30,6 +35,7 @@ class Vocabulary:
         self.shadowed = sorted(own & {"R0", *orders})
 
         in_claim = [*claim.conditions, *filter(None, [claim.comparison])]
+        in_claim += [Comparison(claim.text, (claim.function,), ())] if claim.function else []
         self.in_claim, self.in_assume = self._reached(in_claim), self._reached(statement.assume)
         self.used = self.in_claim | self.in_assume
         formulas = [*self._let.values(), *(side for each in (*statement.assume, *in_claim) for side in each.sides)]
@@ -41,7 +47,10 @@ class Vocabulary:
         self.free = [name for name, value in (statement.disease_free or {}).items() if value.text == name]
 
         self.in_scope = [*self.compartments, *self.parameters, *self.derived, *["R0"] * ("R0" in written - own)]
-        others = [f"_{name}_other" for name in self.compartments if claim.kind == "unique"]
+        endings = ["other"] * (claim.kind in ("unique", "globally_stable", "persistent"))
+        self.has_motion = has_argument or claim.kind in OF_SOLUTIONS
+        endings += ["t", "w", "r"] * self.has_motion
+        others = [f"_{name}_{ending}" for ending in endings for name in self.compartments]
         names = (*self.in_scope, *self.calls, *others, *(f"_{name}_free" for name in self.free), *spare, Z)
         self.start = Region(fmpq_mpoly_ctx.get(names, "lex"))
 
@@ -59,6 +68,7 @@ class Vocabulary:
     def variable(self, name: str) -> Fraction:
         return self.start.variable(name)
 
-    def reader(self) -> Reader:
-        """Return a reader of expressions in the compartments and parameters."""
-        return self.start.reader(*self.compartments, *self.parameters)
+    def reader(self, meanings: Mapping[str, Fraction] | None = None) -> Reader:
+        """Return a reader of expressions in the compartments and parameters, which may be given other meanings."""
+        own = {name: self.variable(name) for name in (*self.compartments, *self.parameters)}
+        return Reader(self.start.ring, {**own, **(meanings or {})})

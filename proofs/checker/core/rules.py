@@ -1,31 +1,43 @@
 """The rules of a proof. Each takes a region to one that still holds every point."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from functools import reduce
 from typing import Any, assert_never
 
 from .algebra import Fraction, Rejected, limit, powers_of, require
-from .records import Choose, Define, Lemma, Mean, Root, Solve, Split, Steps, Sum, read_step, read_steps
 from .region import Region, multiply
-from .syntax import ANY, MAX_DEGREE, NEGATIVE, NONNEGATIVE, POSITIVE, ZERO
+from .steps import Argue, Choose, Define, Lemma, Mean, Root, Solve, Split, Steps, Sum, read_step, read_steps
+from .syntax import ANY, MAX_DEGREE, NEGATIVE, NONNEGATIVE, NONZERO, POSITIVE, ZERO, Condition
 
 Step = dict[str, Any]
 """A step as JSON, which is how a search writes one."""
 
 
-def run(region: Region, steps: Steps, conclude: Callable[[Region], None], wanted: Collection[str] = ()) -> None:
+def run(
+    region: Region,
+    steps: Steps,
+    conclude: Callable[[Region], None],
+    wanted: Collection[str] = (),
+    argue: Callable[[Region, int], None] | None = None,
+) -> None:
     """Apply the steps, and call `conclude` on each case that is not shown to be empty.
 
-    `wanted` names the variables whose existence is claimed; only they may be chosen.
+    `wanted` names the variables whose existence is claimed; only they may be chosen. With `argue`, a case may end in
+    an argument instead.
     """
     for step in steps:
+        if isinstance(step, Argue):
+            if argue is None:
+                raise Rejected("an argument has no place here")
+            argue(region, step.index)
+            return
         if isinstance(step, Split):
             value, covered = _defined(region, step.value), {sign for signs, _ in step.cases for sign in signs}
             require(region.signs(value) <= covered, "a case is missing")
             for signs, inner in step.cases:
-                run(region.assuming([(value, signs)]), inner, conclude, wanted)
+                run(region.assuming([(value, signs)]), inner, conclude, wanted, argue)
             return
-        region = _after(region, step, wanted)
+        region = after(region, step, wanted)
     if not region.is_empty:
         conclude(region)
 
@@ -38,16 +50,27 @@ def follow(region: Region, steps: list[Step], conclude: Callable[[Region], None]
 def apply(region: Region, step: Step, wanted: Collection[str] = ()) -> Region:
     """Read any step but a split from JSON, and apply it."""
     record = read_step(step)
-    if isinstance(record, Split):
-        raise Rejected("a split has no single outcome")
-    return _after(region, record, wanted)
+    if isinstance(record, Split | Argue):
+        raise Rejected("a split or an argument has no single outcome")
+    return after(region, record, wanted)
+
+
+def show(region: Region, steps: Steps, conditions: Iterable[Condition], complaint: str) -> None:
+    """Check that after the steps each fraction, given in the statement's variables, is defined and has its sign."""
+    listed = [*conditions]
+    listed += [(Fraction(each.denominator), NONZERO) for each, _ in listed if not each.denominator.is_one()]
+
+    def conclude(case: Region) -> None:
+        require(all(case.signs(case.now(fraction)) <= signs for fraction, signs in listed), complaint)
+
+    run(region, steps, conclude)
 
 
 def impossible(_: Region) -> None:
     raise Rejected("a case that should be empty is not shown to be")
 
 
-def _after(region: Region, step: Solve | Define | Root | Choose | Sum | Lemma, wanted: Collection[str]) -> Region:
+def after(region: Region, step: Solve | Define | Root | Choose | Sum | Lemma, wanted: Collection[str]) -> Region:
     match step:
         case Solve(name, text):
             return _solve(region, name, region.reader().expression(text))

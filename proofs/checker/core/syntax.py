@@ -27,7 +27,20 @@ _PROPERTIES = {
     (*kind.split(), "(", equilibrium, ")"): (kind, equilibrium)
     for kind in ("stable", "unstable", "exists", "not exists", "unique")
     for equilibrium in ("endemic", "disease_free")
+} | {
+    (*kind.split(), "(", subject, ")"): (kind, subject)
+    for kind, subject in (
+        ("globally_stable", "endemic"),
+        ("globally_stable", "disease_free"),
+        ("nonnegative", "solutions"),
+        ("bounded", "solutions"),
+        ("persistent", "infection"),
+        ("exists", "infection"),
+        ("not exists", "infection"),
+    )
 }
+_WITHOUT = re.compile(r"((?:un|globally_)?stable|(?:not )?exists|unique) \( without \( (\w+(?: , \w+)*) \) \)")
+OF_SOLUTIONS = ("nonnegative", "bounded", "globally_stable", "persistent", "nonincreasing")
 
 
 @dataclass(frozen=True)
@@ -52,10 +65,19 @@ class Comparison:
 class Claim:
     text: str
     kind: str
-    """One of stable, unstable, exists, not exists, unique and compare."""
+    """One of stable, unstable, exists, not exists, unique and compare, or one in OF_SOLUTIONS."""
     equilibrium: str
+    """One of endemic, disease_free, without, infection and solutions."""
     comparison: Comparison | None
     conditions: tuple[Comparison, ...]
+    absent: tuple[str, ...] = ()
+    """The compartments in without(...)."""
+    function: Formula | None = None
+    """What is nonincreasing. If the claim has star(...), its equilibrium is the endemic one."""
+
+    @property
+    def is_of_format_2(self) -> bool:
+        return self.kind in OF_SOLUTIONS or self.equilibrium in ("without", "infection")
 
 
 def read_formula(text: str) -> Formula:
@@ -75,9 +97,15 @@ def read_claim(text: str) -> Claim:
     """Read `STATEMENT [if CONDITION [and CONDITION ...]]`."""
     (statement, *rest), words = _cut(text, ("if", "and"))
     require(words == ["if", *["and"] * len(words)][: len(words)], "conditions follow 'if', and are joined by 'and'")
-    kind, equilibrium = _PROPERTIES.get(tuple(_TOKEN.findall(statement)), ("compare", "endemic"))
-    comparison = read_comparison(statement) if kind == "compare" else None
-    return Claim(" ".join(text.split()), kind, equilibrium, comparison, tuple(map(read_comparison, rest)))
+    text, tokens, conditions = " ".join(text.split()), _TOKEN.findall(statement), tuple(map(read_comparison, rest))
+    if found := _WITHOUT.fullmatch(" ".join(tokens)):
+        return Claim(text, found[1], "without", None, conditions, tuple(found[2].split(" , ")))
+    if tokens[:2] == ["nonincreasing", "("] and tokens[-1] == ")":
+        subject = "endemic" if ("star", "(") in pairwise(_TOKEN.findall(text)) else "solutions"
+        function = read_formula(statement.strip().removeprefix("nonincreasing").strip()[1:-1])
+        return Claim(text, "nonincreasing", subject, None, conditions, function=function)
+    kind, equilibrium = _PROPERTIES.get(tuple(tokens), ("compare", "endemic"))
+    return Claim(text, kind, equilibrium, read_comparison(statement) if kind == "compare" else None, conditions)
 
 
 def _cut(text: str, separators: Collection[str]) -> tuple[list[str], list[str]]:

@@ -1,10 +1,11 @@
 """What follows from the equations alone: equilibria, the Jacobian, and the Hurwitz conditions."""
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
-from .algebra import Fraction, Matrix, corner_minors, hurwitz_minors, monic, names_of, require
-from .records import Statement
-from .region import Region
+from ..core.algebra import Fraction, Matrix, corner_minors, hurwitz_minors, monic, names_of, require
+from ..core.records import Statement
+from ..core.region import Region
 from .vocabulary import Vocabulary, Z
 
 Point = Sequence[tuple[str, Fraction]]
@@ -17,12 +18,18 @@ class Dynamics:
         self.rates = {name: reader.expression(rate.text) for name, rate in statement.equations.items()}
         self.removed = {name: reader.expression(value.text) for name, value in statement.conserved.items()}
         self.divisors = reader.divisors
+        reader = names.reader()
+        self.domain = [condition for each in statement.domain for condition in reader.conditions(each)]
+        self.domain_divisors = reader.divisors
         self.states = [name for name in names.compartments if name not in self.removed]
         for name, value in self.removed.items():
             drift = sum((value.derivative(state) * self.rates[state] for state in self.states), -self.rates[name])
             require(not drift and not value.names & self.removed.keys(), f"{name} = {value} is not conserved")
+
+    @cached_property
+    def _jacobian(self) -> Matrix:
         reduced = [self.rates[name].substituted(self.removed.items()) for name in self.states]
-        self._jacobian = [[rate.derivative(name) for name in self.states] for rate in reduced]
+        return [[rate.derivative(name) for name in self.states] for rate in reduced]
 
     def jacobian(self, region: Region, point: Point = ()) -> Matrix:
         """Return the Jacobian along `states`, which leaves out the zero root of each conserved total."""

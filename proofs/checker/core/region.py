@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 from copy import copy
-from functools import reduce
+from functools import lru_cache, reduce
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
-from .algebra import Fraction, names_of
+from .algebra import Fraction, factored, names_of
 from .syntax import ANY, NEGATIVE, NONZERO, POSITIVE, ZERO, Condition, Reader, Signs
 
 Product = list[tuple[str, int]]
@@ -19,6 +19,11 @@ def multiply(first: Signs, second: Signs) -> Signs:
 
 def raised(signs: Signs, power: int) -> Signs:
     return frozenset(sign**power for sign in signs)
+
+
+@lru_cache(maxsize=4096)
+def _variable(ring: fmpq_mpoly_ctx, name: str) -> Fraction:
+    return Fraction(ring.gen(ring.variable_to_index(name)))
 
 
 class Region:
@@ -38,7 +43,7 @@ class Region:
         self.is_empty = False
 
     def variable(self, name: str) -> Fraction:
-        return Fraction(self.ring.gen(self.ring.variable_to_index(name)))
+        return _variable(self.ring, name)
 
     def reader(self, *also: str) -> Reader:
         return Reader(self.ring, {name: self.variable(name) for name in (*self.live, *also)})
@@ -55,17 +60,20 @@ class Region:
         signs = self.coefficient_signs(polynomial)
         if len(signs) == 1:
             return signs
-        content, factors = polynomial.factor()
-        each = (raised(self.coefficient_signs(factor) & self._known(str(factor)), int(k)) for factor, k in factors)
+        content, factors = factored(polynomial)
+        each = (raised(self.coefficient_signs(factor) & self._known(str(factor)), k) for factor, k in factors)
         return signs & reduce(multiply, each, POSITIVE if content > 0 else NEGATIVE)
 
     def coefficient_signs(self, polynomial: fmpq_mpoly) -> Signs:
         """Terms of one sign in non-negative variables cannot cancel; one in positive variables alone is not zero."""
-        names = {name: self._known(name) for name in names_of(polynomial)}
         signs = frozenset(1 if coefficient > 0 else -1 for coefficient in polynomial.coeffs())
-        if len(signs) == 2 or any(-1 in each for each in names.values()):
+        if len(signs) == 2 or polynomial.is_constant():
+            return ANY if len(signs) == 2 else signs or ZERO
+        names = {name: self._known(name) for name in names_of(polynomial)}
+        if any(-1 in each for each in names.values()):
             return ANY
-        at_zero = polynomial.subs({name: 0 for name, each in names.items() if 0 in each})
+        closed: dict[str | int, int] = {name: 0 for name, each in names.items() if 0 in each}
+        at_zero = polynomial.subs(closed) if closed else polynomial
         return signs | ZERO if at_zero.is_zero() else signs
 
     def _known(self, key: str) -> Signs:
@@ -85,7 +93,11 @@ class Region:
         """Return the same points without the variable. The caller has shown that it equals the value."""
         region, step = Region(self.ring), [(name, value)]
         region.live, region.history, region.is_empty = self.live - {name}, (*self.history, *step), self.is_empty
-        facts = [(Fraction(factor), signs) for factor, signs in self.factors.values()]
+        # Other variables keep their signs, and are by far the most of the facts.
+        region.factors = {key: x for key, x in self.factors.items() if len(x[0]) == 1 and key != name and x[1] != ANY}
+        facts = [
+            (Fraction(factor), signs) for key, (factor, signs) in self.factors.items() if key not in region.factors
+        ]
         for product, signs in self.products:
             facts.append((reduce(Fraction.__mul__, (Fraction(self.factors[key][0]) ** k for key, k in product)), signs))
         # Short facts go first, so that the variables' signs are known when the long ones are read.
@@ -101,10 +113,10 @@ class Region:
                 self.is_empty |= 0 not in signs
                 return
             if plain not in (POSITIVE, NEGATIVE):
-                content, factors = polynomial.factor()
+                content, factors = factored(polynomial)
                 plain = POSITIVE if content > 0 else NEGATIVE
                 for factor, power in factors:
-                    product.append((str(factor), int(power)))
+                    product.append((str(factor), power))
                     self.factors.setdefault(product[-1][0], (factor, ANY))
             signs = multiply(signs, plain)
         if product:
@@ -127,7 +139,8 @@ class Region:
         before = None
         while before != (before := [signs for _, signs in self.factors.values()]):
             for key, (factor, signs) in self.factors.items():
-                self.factors[key] = factor, signs & self.coefficient_signs(factor)
+                if len(factor) > 1:
+                    self.factors[key] = factor, signs & self.coefficient_signs(factor)
             for product, signs in self.products:
                 self._narrow(product, signs)
         self.is_empty |= not all(signs for _, signs in self.factors.values())

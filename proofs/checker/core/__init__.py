@@ -1,0 +1,1 @@
+"""What every claim shares. Start with `region`, which holds what is known, and `rules`, which add to it."""

@@ -1,0 +1,1 @@
+"""Arguments about solutions. Start with `knowledge`, which says what one maintains; `argument` runs its moves."""

@@ -1,0 +1,199 @@
+"""Extinction by comparison with the linearised equations, and persistence where those grow."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+
+from epiproof.proofs.checker.claims.vocabulary import moving_name
+from epiproof.proofs.checker.core.algebra import Fraction
+from epiproof.proofs.checker.core.syntax import NEGATIVE, NONNEGATIVE, POSITIVE, ZERO
+from epiproof.proofs.checker.solutions import lyapunov, persistence
+from epiproof.proofs.lyapunov.families.formulas import added, written
+from epiproof.proofs.lyapunov.moves.course import FAILURES, Course, State, Stuck, components
+from epiproof.proofs.lyapunov.moves.narrowing import at_target, ceiling, closed, pinned, settled, solved
+from epiproof.proofs.lyapunov.moves.signs import steps_for, terms_of
+
+_MOST_STRAINS = 6
+
+
+def disease_free(course: Course) -> State:
+    if course.setting.disease_free is None:
+        raise Stuck("the disease-free state has no rational formula")
+    return course.setting.disease_free
+
+
+class Linearised:
+    """The slopes of the infected compartments at the disease-free state, in irreducible blocks."""
+
+    def __init__(self, course: Course) -> None:
+        known, motion, infected = course.known.of_constants, course.known.motion, course.setting.infected
+        slopes = {(x, y): motion.rates[x].derivative(moving_name(y)) for x in infected for y in infected}
+        self.slopes = {pair: motion.at(each, disease_free(course)) for pair, each in slopes.items() if each}
+        self.slopes = {pair: each for pair, each in self.slopes.items() if not known.signs(each) <= ZERO}
+        self.blocks = components(infected, lambda y, x: (x, y) in self.slopes)
+        self.has_weights = known.theorem.reproduction is not None
+
+    def weighted(self, course: Course) -> Course:
+        return course.then("perron", blocks=self.blocks) if self.has_weights else course
+
+    def growth(self, course: Course, block: Sequence[str]) -> tuple[Fraction, dict[str, Fraction]]:
+        """Return the growth rate of a block, and its weights."""
+        read = course.known.read
+        if len(block) > 1 and not self.has_weights:
+            raise Stuck("the claim does not mention R0, from which the comparison takes its weights")
+        rate = read(f"_{block[0]}_r") if self.has_weights else self.slopes.get((block[0], block[0]), course.zero)
+        return rate, {name: read(f"_{name}_w") if len(block) > 1 else course.one for name in block}
+
+
+def _ceilings(course: Course) -> Iterator[Course]:
+    """Show, one by one, that uninfected compartments and totals end up at most at their disease-free values."""
+    yield course
+    state, known, rates = disease_free(course), course.known, course.known.motion.rates
+    healthy = [name for name in course.state if name not in course.setting.infected]
+    filled = [name for name in healthy if known.signs(state[name]) <= POSITIVE]
+    groups = components(filled, lambda x, y: moving_name(x) in rates[y].names)
+    used = {name for each in course.setting.infected for name in course.names_in(rates[each])}
+    waiting = [[course.state[name] - state[name]] for name in healthy if name in filled and name in used]
+    waiting += [[course.state[x] / state[x] - course.one for x in group] for group in groups if len(group) > 1]
+    waiting += [[total - known.motion.at(total, state)] for total in course.totals if len(course.names_in(total)) > 1]
+    waiting += [[course.state[name] - state[name]] for name in healthy if not (name in filled and name in used)]
+    for _ in range(len(groups) + 1):
+        before = course
+        for values in (each for each in waiting if any(1 in course.known.signs(value) for value in each)):
+            is_total = len(values) == 1 and len(course.names_in(values[0])) > 1
+            if after := (is_total and pinned(course, values)) or ceiling(course, values):
+                yield (course := after)
+        if course is before:
+            break
+
+
+def _extinct(course: Course, linear: Linearised, block: Sequence[str]) -> Course:
+    """With w·J = r·w, the total V = w·x has V' = r·V - w·(J·x - f), and neither term is positive."""
+    rates = [course.without_empty(course.known.motion.rates[name]) for name in block]
+    if (
+        len(block) == 1
+        and course.names_in(rates[0]) == list(block)
+        and (after := pinned(course, [course.state[block[0]]]))
+    ):
+        return solved(after, only_zeros=True)
+    rate, weights = linear.growth(course, block)
+    if not course.known.signs(rate) <= NEGATIVE | ZERO:
+        raise Stuck(f"the growth rate of {', '.join(block)} near the disease-free state may be positive")
+
+    listed, waiting = [-rate * course.known.total(weights)], dict(zip(block, rates, strict=True))
+    for course in _ceilings(course):  # noqa: B020
+        for name, own in list(waiting.items()):
+            parts = (linear.slopes[name, y] * course.state[y] for y in block if (name, y) in linear.slopes)
+            excess = own - added(parts, course.zero)
+            if (found := terms_of(course.known.in_the_limit(), -excess, course.forms)) is None:
+                break
+            listed += [weights[name] * each for each in found]
+            del waiting[name]
+        else:
+            break
+    else:
+        raise Stuck(f"the rate of {next(iter(waiting))} may exceed its linearisation, by `{written(excess)}`")
+    function = [{"kind": "linear", "weight": weight, "of": course.state[name]} for name, weight in weights.items()]
+    course = course.at_limit().then("lyapunov", function=function, terms=listed)
+
+    def is_done(case: Course) -> bool:
+        return all(case.known.vanishes(course.state[name]) for name in block)
+
+    course = course.around("invariance", lyapunov.invariance, lambda inner: closed(inner, listed, {}, is_done))
+    return solved(course, only_zeros=True)
+
+
+def _without_infection(course: Course, linear: Linearised) -> Course:
+    for block in linear.blocks:
+        if not all(course.known.vanishes(course.state[name]) for name in block):
+            course = _extinct(course, linear, block)
+    return course
+
+
+def with_hosts(course: Course) -> Course:
+    """Show that each host which only arises from itself persists, where it does."""
+    state, motion = disease_free(course), course.known.motion
+    for name in (each for each in course.state if course.known.signs(state[each]) <= POSITIVE):
+        if not motion.at(motion.rates[name], {name: course.zero}):
+
+            def invaded(inner: Course, name: str = name) -> Course:
+                inner = settled(inner, dict.fromkeys(course.state, course.zero))  # noqa: B023
+                return _invading(inner, weights={name: inner.one})
+
+            with suppress(*FAILURES):
+                course = course.around("persist", persistence.persist, invaded, names=[name])
+    return course
+
+
+def extinction(course: Course) -> Course:
+    """From a trap to a set without infection."""
+    linear = Linearised(course)
+    return _without_infection(with_hosts(linear.weighted(course)), linear)
+
+
+def _invading(course: Course, weights: State | None = None, direction: State | None = None) -> Course:
+    known, vector = course.known, weights or direction or {}
+    matrix = persistence.invasion_matrix(known)
+    lines = zip(*matrix, strict=True) if weights else matrix
+    products = [
+        added((vector[x] * each for x, each in zip(known.lacking, line, strict=True) if each), course.zero)
+        for line in lines
+    ]
+    steps = []
+    for name, product in zip(known.lacking, products, strict=True):
+        found = steps_for(known, product, POSITIVE if weights else NONNEGATIVE)
+        if found is None:
+            raise Stuck(f"{name} is not shown to grow when it is rare")
+        steps += found
+    return course.ending("invade", weights=weights, direction=direction, steps=steps)
+
+
+def persistence_by_growth(course: Course, onward: Callable[[Course], Course]) -> Course:
+    """From a trap to one in which the infection persists: those strains do, together, whose growth rate is positive."""
+    linear = Linearised(course)
+    course = with_hosts(linear.weighted(course))
+    growths = [(block, *linear.growth(course, block)) for block in linear.blocks]
+    if sum(1 in course.known.signs(rate) for _, rate, _ in growths) > _MOST_STRAINS:
+        raise Stuck(f"more than {_MOST_STRAINS} strains make too many cases")
+
+    def decided(case: Course) -> Course:
+        known = case.known
+        for rate in (rate for _, rate, _ in growths if 1 in known.signs(rate) and known.signs(rate) != POSITIVE):
+            sides = ((">", POSITIVE), ("<=", NEGATIVE | ZERO))
+            cases = {word: decided(case.within(known.assuming_constants([(rate, x)]))).moves for word, x in sides}
+            return case.ending("either", value=rate, cases=cases)
+        if known.is_impossible:
+            return onward(case)
+        growing = [each for each in growths if known.signs(each[1]) == POSITIVE]
+        if not growing:
+            raise Stuck("the infection is not shown to grow near the disease-free state")
+        weights = {name: weight for _, _, own in growing for name, weight in own.items()}
+
+        def invaded(inner: Course) -> Course:
+            inner = at_target(_without_infection(solved(inner, only_zeros=True), linear), disease_free(inner))
+            now, steps = inner.known.region.now, []
+            for block, rate, own in growing if not inner.known.is_impossible else ():
+                for y in block:
+                    column = added(
+                        (weights[x] * linear.slopes[x, y] for x in weights if (x, y) in linear.slopes), inner.zero
+                    )
+                    equation = added(
+                        (own[x] * linear.slopes[x, y] for x in block if (x, y) in linear.slopes), inner.zero
+                    )
+                    terms = [rate * own[y], equation - rate * own[y]]
+                    steps.append({"rule": "sum", "value": str(now(column)), "terms": [str(now(x)) for x in terms]})
+            return inner.ending("invade", weights=weights, steps=steps)
+
+        return onward(case.around("persist", persistence.persist, invaded, names=list(weights)))
+
+    return decided(course)
+
+
+def persistence_by_equilibrium(course: Course, point: State) -> Course:
+    """The same where an equilibrium is given: the linearised equations grow in its direction."""
+    linear, course = Linearised(course), with_hosts(course)
+    block = linear.blocks[0]
+
+    def invaded(inner: Course) -> Course:
+        return _invading(at_target(inner, disease_free(inner)), direction={name: point[name] for name in block})
+
+    return course.around("persist", persistence.persist, invaded, names=block)

@@ -1,0 +1,255 @@
+"""An argument in words and formulas, written from the certificate's own moves so that the two cannot disagree.
+
+Formulas stand between backticks, in model syntax. A paragraph that is one equation is to be displayed.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import accumulate, groupby
+from typing import Any
+
+import sympy as sp
+
+from epiproof.proofs.findings.finding import Lyapunov
+from epiproof.proofs.findings.statements import Entry
+from epiproof.proofs.lyapunov.notation import Notation, in_order
+from epiproof.symbolic.syntax.names import unused_name
+from epiproof.symbolic.syntax.printing import to_text
+
+Move = Mapping[str, Any]
+_MOST_LISTED = 12
+_SHORT_WEIGHT = 12
+
+
+def _and(listed: Iterable[str]) -> str:
+    items = list(dict.fromkeys(listed))
+    if len(items) > _MOST_LISTED:
+        return f"{', '.join(items[:3])} and {len(items) - 3} more like these"
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def _quoted(*expressions: object) -> str:
+    return _and(f"`{to_text(each) if isinstance(each, sp.Expr) else each}`" for each in expressions)
+
+
+def _kept(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    """Multiply without opening a bracket."""
+    return sp.Mul(first, second, evaluate=not (first.is_Add and second.is_Add))
+
+
+class Narration:
+    """Of an entry's first argument, which is for the case with the most room. A move has the method of its name."""
+
+    def __init__(self, entry: Entry, taken: Collection[str]) -> None:
+        self.entry, self.notation = entry, Notation(entry, taken)
+        self.read, self._name = self.notation.read, self.notation.function_name
+        self.lyapunov: Lyapunov | None = None
+        self.methods: list[str] = []
+        self._region: list[str] = []
+        self._bounds: dict[sp.Symbol, sp.Expr] = {}
+        self._function: Move = {}
+        self._is_in_limit = False
+        self.paragraphs = list(self._whole())
+        self.region = tuple(self._region) if len(self._bounds) == len(entry["equations"]) else None
+
+    def _whole(self) -> Iterator[str]:
+        (first, *others), domain = self.entry["arguments"], _quoted(*self.entry.get("domain", ()))
+        if not first["moves"]:
+            yield from self._faces()
+        elif first["moves"][0]["rule"] != "descent":
+            yield "No rate is negative where its compartment is empty, so solutions stay non-negative."
+        yield from [f"Nor does the flow point out of the domain, where {domain}."] * bool(domain)
+        yield from self._moves(first["moves"])
+        if others:
+            yield "Where a parameter is at an end of its range, the certificate has a like argument for that case."
+
+    def _faces(self) -> Iterator[str]:
+        self.methods.append("the sign of each rate where its compartment is empty")
+        yield "No rate is negative where its compartment is empty, so no solution leaves the orthant."
+        for name, rate in list(self.notation.rates.items())[:_MOST_LISTED]:
+            if not (inflow := rate.xreplace({sp.Symbol(name): sp.S.Zero})).has(sp.zoo, sp.nan):
+                yield f"At `{name} = 0`, `{name}' = {to_text(inflow)}`."
+
+    def _moves(self, moves: Sequence[Move]) -> Iterator[str]:
+        told = (each for each in moves if hasattr(self, f"_{each['rule']}"))
+        for relation, group in groupby(told, key=lambda each: each.get("relation")):
+            if relation is None:
+                yield from (text for move in group for text in getattr(self, f"_{move['rule']}")(move))
+            else:
+                yield from self._extreme(relation, list(group))
+
+    def _opening(self) -> str:
+        was_in_limit, self._is_in_limit = self._is_in_limit, True
+        return "Then" if was_in_limit else "On every limit set,"
+
+    def _extreme(self, relation: str, moves: Sequence[Move]) -> Iterator[str]:
+        found = _and(self.notation.relation(value, relation) for move in moves for value in move["values"])
+        if any(len(move["values"]) > 1 for move in moves):
+            self.methods.append("comparison")
+            yield f"{self._opening()} {found}, since the one that is furthest out would be moving back."
+        else:
+            each = "each in turn" if len(moves) > 1 else "it"
+            yield f"{self._opening()} {found}, since {each} would otherwise be moving back at its extreme."
+
+    def _total(self, total: sp.Expr, kind: str) -> tuple[sp.Symbol, str]:
+        name = self.notation.name_of(total)
+        return name, f"`{name}`" if total.is_Symbol else f"The {kind} `{name} = {to_text(total)}`"
+
+    def _bound(self, move: Move) -> Iterator[str]:
+        weights = {sp.Symbol(name): self.read(each) for name, each in move["weights"].items()}
+        total = sp.Add(*(weight * size for size, weight in weights.items()))
+        name, subject = self._total(total, "total")
+        self.methods.append("differential inequalities")
+        if "supply" not in move:
+            yield f"{subject} has `{name}' <= 0`, so it is bounded by its first value."
+            return
+        supply = self.read(move["supply"])
+        rate = self.notation.smallest([self.read(each) for each in move.get("rates", {"": "1"}).values()])
+        limit = sp.together(supply.xreplace(self._bounds)) / rate
+        if is_known := not limit.has(*self.notation.sizes):
+            self._bounds = {size: limit / weight for size, weight in weights.items()} | self._bounds
+            self._region.append(f"{to_text(total)} <= {to_text(limit)}")
+        if "rates" not in move:
+            yield f"{subject} is at most {_quoted(limit)}."
+        else:
+            ending = f"its upper limit is at most {_quoted(limit)}" if is_known else "it is bounded"
+            gain = f"{to_text(supply)} - " if supply != 0 else "-"
+            yield f"{subject} has `{name}' <= {gain}{to_text(rate * name)}`, so {ending}."
+
+    def _floor(self, move: Move) -> Iterator[str]:
+        name, subject = self._total(self.read(move["value"]), "divisor")
+        gain = self.read(move.get("supply") or move["growth"])
+        least = _kept(gain - self.read(move["loss"]) * name, name if "growth" in move else sp.S.One)
+        yield f"{subject} has `{name}' >= {to_text(least)}`, so it {'stays away from' if gain else 'never reaches'} 0."
+
+    def _perron(self, move: Move) -> Iterator[str]:
+        self.methods.append("comparison with the linearised equations")
+        notation = self.notation
+        blocks = [each for each in move["blocks"] if any(notation.is_mentioned(f"_{each[0]}_{x}") for x in "rw")]
+        for block in blocks:
+            rate, start = self.read(f"_{block[0]}_r"), f"Near the disease-free state, {_quoted(*block)}"
+            if len(block) == 1:
+                yield f"{start} grows at the rate `{rate} = {to_text(notation.slope(block[0], block[0]))}`."
+                continue
+            yield f"{start} grow together at a rate `{rate}`. By the Perron–Frobenius theorem, positive weights satisfy"
+            weights = {name: self.read(f"_{name}_w") for name in block}
+            for name in block:
+                column = sp.Add(*(weight * notation.slope(row, name) for row, weight in weights.items()))
+                yield f"`{to_text(rate * weights[name])} = {to_text(column)}`"
+        if blocks:
+            yield f"{'The largest such rate' if len(blocks) > 1 else 'That rate'} has the sign of `R0 - 1`."
+
+    def _balance(self, move: Move) -> Iterator[str]:
+        yield "The flows between the groups form a connected graph. By Kirchhoff's theorem, positive weights satisfy"
+        flows = {i: {j: self.read(x) for j, x in row.items()} for i, row in move["flows"].items()}
+        weights = {name: self.read(f"_{name}_w") for name in flows}
+        for name, row in flows.items():
+            inflow = sp.Add(*(weights[i] * each[name] for i, each in flows.items() if name in each))
+            yield f"`{weights[name]} = {to_text(inflow / sp.Add(*row.values()))}`"
+
+    def _lyapunov(self, move: Move) -> Iterator[str]:
+        notation, self._function = self.notation, move
+        weights, whole, shown, named = dict[str, str](), [], [], []
+        for atom in move["function"]:
+            weight, term, size = self.read(atom["weight"]), notation.atom(atom), self.read(atom["of"])
+            weights[unused_name(to_text(size), weights)] = text = to_text(weight)
+            short = weight if weight.is_Atom or len(text) <= _SHORT_WEIGHT else notation.weight_of(size)
+            whole.append(weight * term)
+            shown.append(short * term)
+            named += [f"`{short} = {text}`"] * (short != weight)
+        change = notation.derivative(move["terms"])
+        self.methods.append("a Lyapunov function")
+        self.lyapunov = self.lyapunov or Lyapunov(notation.spelled_out(whole), weights, notation.spelled_out(change))
+        has_g = any(each["kind"] == "volterra" for each in move["function"])
+        yield f"With {notation.definition_of_g}, take" if has_g else "Take"
+        yield f"`{self._name} = {in_order(shown)}`"
+        yield from ["with the positive weights", *named] if named else ()
+        opening = "With the equilibrium relations, its" if has_g else "Its"
+        yield f"{opening} derivative {'there' if self._is_in_limit else 'along solutions'} has no positive term:"
+        yield f"`{self._name}' = {in_order(change)}`"
+
+    def _descent(self, move: Move) -> Iterator[str]:
+        if not move["terms"]:
+            self.methods.append("the sign of its derivative")
+            yield "Its derivative is a rational function, which the certificate's steps show to be nowhere positive."
+            return
+        self.methods.append("writing its derivative as a sum without a positive term")
+        text, change = self.entry["claim"].partition("(")[2], self.notation.derivative(move["terms"])
+        end = list(accumulate((each == "(") - (each == ")") for each in text)).index(-1)
+        self.lyapunov = Lyapunov(text[:end].strip(), {}, self.notation.spelled_out(change))
+        has_g = any(not isinstance(each, str) for each in move["terms"])
+        yield f"{f'With {self.notation.definition_of_g}, its' if has_g else 'Its'} derivative along solutions is"
+        yield f"`{self._name}' = {in_order(change)}`"
+
+    def _invariance(self, move: Move) -> Iterator[str]:
+        notation, name, self._is_in_limit = self.notation, self._name, True
+        self.methods.append("LaSalle's invariance principle")
+        atoms, terms = self._function["function"], self._function["terms"]
+        zeros = _and(f"`{to_text(self.read(x['of']))} = {to_text(self.read(x.get('at', '0')))}`" for x in atoms)
+        if all(each["kind"] == "linear" for each in atoms):
+            text = f"Along a solution on which `{name}' = 0`, each of these terms is 0."
+        else:
+            text = f"Along a solution on which `{name}' = 0`, we have {_and(map(notation.vanishing, terms))}."
+        held = [notation.relation(x["value"]) for x in _all_moves(move["moves"]) if x["rule"] == "differentiate"]
+        if held and any(each["rule"] == "either" for each in move["moves"]):
+            text += f" Case by case, the derivatives of these relations then leave only `{name} = 0`."
+        elif held:
+            text += f" Since {_and(held)} for all time, the equations then give `{name} = 0`."
+        yield f"{text} By LaSalle's invariance principle, every limit set has {zeros}."
+
+    def _present(self, move: Move) -> Iterator[str]:
+        yield f"{self._opening()} `{move['name']} > 0`, since no solution in such a set keeps it empty."
+
+    def _either(self, move: Move) -> Iterator[str]:
+        (relation, first), *_ = move["cases"].items()
+        yield f"Suppose that {self.notation.relation(move['value'], relation)}; the other case is alike."
+        yield from self._moves(first)
+
+    def _persist(self, move: Move) -> Iterator[str]:
+        total, kept = " + ".join(move["names"]), self.lyapunov
+        yield f"The set where `{total} = 0` is invariant. Consider the solutions that stay in it."
+        self._is_in_limit = False
+        yield from self._moves(move["moves"])
+        self._is_in_limit, self.lyapunov = False, kept
+        self.methods.append("the persistence theorem")
+        yield f"So that set repels the other solutions, and `{total}` is uniformly persistent (Hale and Waltman)."
+
+    def _invade(self, move: Move) -> Iterator[str]:
+        if "direction" in move:
+            yield "There the absent compartments grow when rare, in the direction of their values at the equilibrium."
+        else:
+            total = sp.Add(*(self.read(weight) * sp.Symbol(name) for name, weight in move["weights"].items()))
+            yield f"Near those limit sets, {_quoted(total)} grows exponentially."
+
+    def _start(self, _: Move) -> Iterator[str]:
+        self.methods.append("a fixed-point theorem")
+        yield "The states with infection form a convex set, so a compact attractor of them holds an equilibrium."
+
+    def _dulac(self, move: Move) -> Iterator[str]:
+        self.methods.append("Dulac's criterion")
+        yield (
+            f"In the plane of {_quoted(*move['point'])}, the flow times {_quoted(self.read(move['multiplier']))} has a "
+            "negative divergence, so no orbit closes a loop. There is one equilibrium, and by the theorem of Poincaré "
+            "and Bendixson it is the only limit set."
+        )
+
+    def _linearise(self, _: Move) -> Iterator[str]:
+        self.methods.append("the same function for the linearised equations")
+        yield (
+            f"So no root lies right of the axis. The quadratic part of `{self._name}` would be constant along a "
+            "periodic solution of the linearised equations, and the same steps leave only 0. So none lies on the axis."
+        )
+
+
+def _all_moves(moves: Sequence[Move]) -> Iterator[Move]:
+    for move in moves:
+        yield move
+        for inner in move["cases"].values() if move["rule"] == "either" else ():
+            yield from _all_moves(inner)
+
+
+def in_own_names(text: str, entry: Entry) -> str:
+    """Rewrite a complaint of the search, whose formulas stand between backticks."""
+    read, pieces = Notation(entry).read, text.split("`")
+    pieces[1::2] = [to_text(read(each)) if len(each) < 300 else "a long formula" for each in pieces[1::2]]
+    return re.sub(r"\b_(\w+)_t\b", r"\1", "".join(pieces))
