@@ -9,7 +9,8 @@ from itertools import count, islice, takewhile
 import sympy as sp
 from flint import fmpq, fmpq_mpoly_ctx
 
-from epiproof.proofs.checker import Rejected, algebra
+from epiproof.proofs.checker import Rejected
+from epiproof.proofs.checker.core import algebra
 from epiproof.proofs.checker.core.syntax import Reader
 from epiproof.symbolic.syntax.claims import parse_claim
 from epiproof.symbolic.syntax.errors import InputError
