@@ -1,6 +1,7 @@
 """Roots of polynomials with `Real` coefficients. That a root lies on an axis is shown by symmetry, never by size."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, cmp_to_key
@@ -41,6 +42,11 @@ def isolate(coefficients: Sequence[arb]) -> list[acb] | None:
         return None
     slope = polynomial.derivative()
     roots = [_tightened(polynomial, slope, root) for root in roots]
+    # Arb stops once the roots are apart. For a close pair that can be too soon for Newton's method, at any precision.
+    tolerance = max(abs(root).upper() for root in roots) * arb(2) ** (-ctx.prec // 3)
+    if any(root.rad() > tolerance for root in roots):
+        with suppress(ValueError):
+            roots = [_tightened(polynomial, slope, root) for root in polynomial.roots(tolerance, 4 * ctx.prec)]
     # The conjugate of a root is a root. If it can lie in no other enclosure, the root is its own conjugate.
     if any(root.imag.contains(0) and sum(root.conjugate().overlaps(other) for other in roots) > 1 for root in roots):
         return None

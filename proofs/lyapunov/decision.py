@@ -104,7 +104,7 @@ class ArgumentDecision:
                 raise UnsupportedError(exit_from(refuter, failure.face))
             if not is_global:
                 break
-        advice = "; no counterexample was found either. Narrow the claim with conditions or --set"
+        advice = ". No counterexample was found either; narrow the claim with conditions or --set"
         raise UnsupportedError(in_own_names(obstacle, self.entry) + advice)
 
     def _finding(self, verdict: Verdict, why: str, entry: Entry, witness: Witness | None = None) -> Finding:

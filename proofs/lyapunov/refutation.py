@@ -28,6 +28,7 @@ from epiproof.proofs.search.regions import Steps
 
 _MOST_OFFERS = 8
 _MOST_PIECES = 3
+_SMALL_MODEL = 3
 _SHORT_DERIVATIVE = 2000
 
 
@@ -119,11 +120,15 @@ class Refuter:
         def is_stable(at: Sample) -> bool:
             return _lean(jacobian, at) < -1e-9
 
-        for support in sorted(supports(motion), key=len, reverse=True):
-            # Two equilibria with the same compartments come with a saddle, which `_unstable` looks for.
-            if support != own if theorem.point else support.isdisjoint(self.routes.setting.infected):
+        def is_elsewhere(at: Sample) -> bool:
+            return any(at.sign(other[name] - size) for name, size in (theorem.point or {}).items())
+
+        for support in sorted(supports(motion), key=lambda each: (each == own, -len(each))):
+            # Two with the same compartments are a continuum, or come with a saddle, which `_unstable` looks for.
+            is_rival = support != own or len(support) == len(other) <= _SMALL_MODEL
+            if is_rival if theorem.point else support.isdisjoint(self.routes.setting.infected):
                 more = [*((size, POSITIVE if name in support else ZERO) for name, size in other.items()), *resting]
-                reason, is_good = ("second", bool) if len(support) == len(other) else ("attractor", is_stable)
+                reason, is_good = ("second", is_elsewhere) if len(support) == len(other) else ("attractor", is_stable)
                 yield from self._checked(reason, self._offers(more, theorem.of_solution, is_good))
 
     def _escaping(self) -> Iterator[Counterexample]:

@@ -16,7 +16,7 @@ from epiproof.proofs.lyapunov.moves import attraction, geometry, threshold, trap
 from epiproof.proofs.lyapunov.moves.attraction import Reduction
 from epiproof.proofs.lyapunov.moves.charts import charted, first_piece, generic_samples
 from epiproof.proofs.lyapunov.moves.course import FAILURES, Course, Setting, Stuck
-from epiproof.proofs.lyapunov.moves.narrowing import all_present, at_target
+from epiproof.proofs.lyapunov.moves.narrowing import all_present, at_target, with_infection
 from epiproof.proofs.search.regions import EFFORTS, Search, Steps
 
 Route = Callable[[Course], Course]
@@ -84,7 +84,8 @@ class Routes:
         wanted = list(course.state) if self.theorem.equilibrium == "endemic" else []
 
         def finished(case: Course) -> Course:
-            case = case if case.known.is_impossible else all_present(case, wanted)
+            if not case.known.is_impossible:
+                case = all_present(case, wanted) if wanted else with_infection(case)
             conclude(case.known)
             return case
 
@@ -127,8 +128,12 @@ class _Attraction:
                 raise
             except FAILURES as error:
                 self.tried.setdefault(name, str(error))
-        reasons = {reason: [x for x in self.tried if self.tried[x] == reason] for reason in self.tried.values()}
-        raise Stuck("tried " + "; ".join(f"{', and '.join(names)} ({reason})" for reason, names in reasons.items()))
+        # The families share their obstacle, so one term is enough.
+        blamed = [reason for reason in self.tried.values() if reason.startswith("the term")]
+        reasons = dict.fromkeys(
+            reason for reason in self.tried.values() if reason not in blamed[1:] or reason == blamed[0]
+        )
+        raise Stuck(f"tried {'; '.join(self.tried)}. But {'; '.join(reasons)}")
 
     def _attempts(self) -> Iterator[tuple[str, Callable[[], Steps]]]:
         course, routes, point = self.course, self.routes, self.theorem.point or {}
@@ -152,7 +157,7 @@ class _Attraction:
             return
         limits = attraction.limit_gaps(course, self.totals)
         reductions = list(attraction.reductions(course, limits))
-        yield from self._functions(reductions if limits else [], " for the limit system")
+        yield from self._functions(reductions if limits else [], "the same for the limit system")
         for name, is_suited, method in geometry.METHODS:
             for reduction in reductions if self.theorem.equilibrium == "endemic" else ():
                 if not is_suited(attraction.coordinates(course, reduction)):
@@ -168,7 +173,7 @@ class _Attraction:
 
         for level, family in enumerate(FAMILIES):
             for reduction in reductions:
-                yield (FAMILIES[-1] if where else family) + where, partial(self._by_family, reduction, level, {})
+                yield where or family, partial(self._by_family, reduction, level, {})
 
     def _by_family(self, reduction: Reduction, level: int, totals: dict[str, Fraction]) -> Steps:
         from epiproof.proofs.lyapunov.families.candidates import candidates

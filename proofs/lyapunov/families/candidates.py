@@ -12,7 +12,7 @@ from epiproof.proofs.lyapunov.families.formulas import Powers, Sample, added, pr
 from epiproof.proofs.lyapunov.families.laurent import Coordinates, collected
 from epiproof.proofs.lyapunov.families.program import Infeasible, Program, Ray
 
-FAMILIES = ("Volterra functions", "Volterra functions with products of monotone terms", "sums of those and of squares")
+FAMILIES = ("Volterra functions", "the same with monotone terms in the derivative", "sums of those and of squares")
 
 
 @dataclass(frozen=True)

@@ -111,10 +111,10 @@ class Program:
         return None
 
     def _blamed(self, matrix: Any, normal: Any) -> Powers | None:
-        """Let the coefficients be positive at a price, and return the one that stays largest."""
+        """Let the coefficients be positive at a price, dearer for a higher degree, and return the largest."""
         height = len(self.rows)
         limits = np.hstack([matrix.toarray(), -np.eye(height)])
-        costs = np.r_[np.full(len(self.columns), 1e-6), np.ones(height)]
+        costs = np.r_[np.full(len(self.columns), 1e-6), [10.0 ** sum(abs(k) for _, k in each) for each in self.rows]]
         found = _solve(costs, limits, np.zeros(height), np.hstack([normal, np.zeros((1, height))]), [1.0])
         return None if found.x is None or not height else self.rows[int(np.argmax(found.x[len(self.columns) :]))]
 

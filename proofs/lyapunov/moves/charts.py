@@ -20,8 +20,8 @@ from epiproof.proofs.search.moves import Rewrite, Split
 from epiproof.proofs.search.regions import Leaf, Search, Steps
 from epiproof.symbolic.algebra.rational import Polynomial, coefficients_in, degrees_of, variables_of
 
-_SHORT_EQUATIONS = 60
-"""Up to this many terms, a beam search for a chart is cheap."""
+_SMALL_SYSTEM = 200
+"""Up to this many equations times terms, a beam search for a chart is cheap."""
 _SHORT_INEQUALITY = 300
 
 
@@ -40,7 +40,8 @@ def charted(region: Region, leaf: Leaf, spared: Collection[str] = (), *, solve: 
         if move is None and solve and moves.equations(inner):
             move = _greedy(inner, spared, is_plain=True)
             if move is None or moves.equations(move.region):
-                is_short = sum(map(len, moves.equations(inner))) <= _SHORT_EQUATIONS
+                sizes = list(map(len, moves.equations(inner)))
+                is_short = len(sizes) * sum(sizes) <= _SMALL_SYSTEM
                 chart = next(moves.parametrisations(inner, 8), None) if is_short else None
                 move = chart or move or _greedy(inner, spared, is_plain=False) or moves.unblocking_split(inner)
         if move is None or depth > 40:

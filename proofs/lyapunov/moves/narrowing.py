@@ -12,7 +12,7 @@ from epiproof.proofs.checker.solutions import limits
 from epiproof.proofs.checker.solutions.knowledge import Stage
 from epiproof.proofs.lyapunov.families.formulas import added, factors_of
 from epiproof.proofs.lyapunov.moves.course import FAILURES, Course, State, Stuck, components
-from epiproof.proofs.lyapunov.moves.signs import steps_for
+from epiproof.proofs.lyapunov.moves.signs import steps_for, summed
 from epiproof.symbolic.algebra.rational import Polynomial, coefficients_in, variables_of
 
 _MOST_DERIVATIVES = 3
@@ -186,4 +186,14 @@ def all_present(course: Course, names: Sequence[str]) -> Course:
                 break
         if course is before:
             raise Stuck(f"{', '.join(waiting)} may be empty in the long run")
+    return course
+
+
+def with_infection(course: Course) -> Course:
+    """Show that the sum of the infected is positive, where that of some of them is."""
+    sizes = {name: course.state[name] for name in course.setting.infected}
+    for move in (each for each in course.moves if each["rule"] == "persist" and set(each["names"]) <= sizes.keys()):
+        lasting = added((sizes[name] for name in move["names"]), course.zero)
+        for step in summed(course.known, [lasting, added(sizes.values(), course.zero) - lasting]):
+            course = course.then(**step)
     return course

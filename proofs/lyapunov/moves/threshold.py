@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import takewhile
 
 from epiproof.proofs.checker.claims.vocabulary import moving_name
 from epiproof.proofs.checker.core.algebra import Fraction
 from epiproof.proofs.checker.core.syntax import NEGATIVE, NONNEGATIVE, POSITIVE, ZERO
 from epiproof.proofs.checker.solutions import lyapunov, persistence
-from epiproof.proofs.lyapunov.families.formulas import added, written
+from epiproof.proofs.lyapunov.families.formulas import added
 from epiproof.proofs.lyapunov.moves.course import FAILURES, Course, State, Stuck, components
 from epiproof.proofs.lyapunov.moves.narrowing import at_target, ceiling, closed, pinned, settled, solved
-from epiproof.proofs.lyapunov.moves.signs import steps_for, terms_of
+from epiproof.proofs.lyapunov.moves.signs import steps_for, summed, terms_of
 
 _MOST_STRAINS = 6
 
@@ -61,9 +63,27 @@ def _ceilings(course: Course) -> Iterator[Course]:
         for values in (each for each in waiting if any(1 in course.known.signs(value) for value in each)):
             is_total = len(values) == 1 and len(course.names_in(values[0])) > 1
             if after := (is_total and pinned(course, values)) or ceiling(course, values):
-                yield (course := after)
+                yield (course := solved(after, only_zeros=True))
         if course is before:
             break
+
+
+def _shortfall(course: Course, name: str, block: Sequence[str]) -> list[Fraction] | None:
+    """Split what a rate lacks of its linearisation into terms: one denominator at a time, or else as a whole."""
+    known, flows, groups = course.known.in_the_limit(), course.setting.flows, dict[str, Fraction]()
+    for key, rate in flows.rates[name].items():
+        divisor = str(flows.shapes[key].denominator)
+        groups[divisor] = groups.get(divisor, course.zero) + rate * flows.shapes[key]
+
+    def terms(flow: Fraction) -> list[Fraction] | None:
+        slopes = (known.motion.at(flow.derivative(moving_name(y)), disease_free(course)) for y in block)
+        linear = added((slope * course.state[y] for y, slope in zip(block, slopes, strict=True)), course.zero)
+        return terms_of(known, linear - course.without_empty(flow), course.forms)
+
+    found = list(takewhile(lambda each: each is not None, map(terms, groups.values())))
+    if len(found) == len(groups):
+        return [term for each in found for term in each or ()]
+    return terms(known.motion.rates[name]) if len(groups) > 1 else None
 
 
 def _extinct(course: Course, linear: Linearised, block: Sequence[str]) -> Course:
@@ -79,19 +99,15 @@ def _extinct(course: Course, linear: Linearised, block: Sequence[str]) -> Course
     if not course.known.signs(rate) <= NEGATIVE | ZERO:
         raise Stuck(f"the growth rate of {', '.join(block)} near the disease-free state may be positive")
 
-    listed, waiting = [-rate * course.known.total(weights)], dict(zip(block, rates, strict=True))
+    listed, waiting = [-rate * course.known.total(weights)], list(block)
     for course in _ceilings(course):  # noqa: B020
-        for name, own in list(waiting.items()):
-            parts = (linear.slopes[name, y] * course.state[y] for y in block if (name, y) in linear.slopes)
-            excess = own - added(parts, course.zero)
-            if (found := terms_of(course.known.in_the_limit(), -excess, course.forms)) is None:
-                break
-            listed += [weights[name] * each for each in found]
-            del waiting[name]
-        else:
+        while waiting and (found := _shortfall(course, waiting[0], block)) is not None:
+            listed += [weights[waiting[0]] * each for each in found]
+            del waiting[0]
+        if not waiting:
             break
     else:
-        raise Stuck(f"the rate of {next(iter(waiting))} may exceed its linearisation, by `{written(excess)}`")
+        raise Stuck(f"the rate of {waiting[0]} is not shown to stay below its linearisation")
     function = [{"kind": "linear", "weight": weight, "of": course.state[name]} for name, weight in weights.items()]
     course = course.at_limit().then("lyapunov", function=function, terms=listed)
 
@@ -110,18 +126,24 @@ def _without_infection(course: Course, linear: Linearised) -> Course:
 
 
 def with_hosts(course: Course) -> Course:
-    """Show that each host which only arises from itself persists, where it does."""
+    """Show that each population which only arises from itself persists, where it does."""
     state, motion = disease_free(course), course.known.motion
-    for name in (each for each in course.state if course.known.signs(state[each]) <= POSITIVE):
-        if not motion.at(motion.rates[name], {name: course.zero}):
-
-            def invaded(inner: Course, name: str = name) -> Course:
-                inner = settled(inner, dict.fromkeys(course.state, course.zero))  # noqa: B023
-                return _invading(inner, weights={name: inner.one})
-
-            with suppress(*FAILURES):
-                course = course.around("persist", persistence.persist, invaded, names=[name])
+    for total in (*course.state.values(), *course.totals):
+        weights = {name: total.derivative(moving_name(name)) for name in course.names_in(total)}
+        empty = dict.fromkeys(weights, course.zero)
+        with suppress(*FAILURES):
+            is_wanted = course.known.signs(motion.at(total, state)) <= POSITIVE and 0 in course.known.signs(total)
+            if is_wanted and not any(motion.at(motion.rates[name], empty) for name in weights):
+                course = course.around(
+                    "persist", persistence.persist, partial(_regrowing, weights), names=list(weights)
+                )
     return course
+
+
+def _regrowing(weights: State, course: Course) -> Course:
+    with suppress(Stuck):
+        return _invading(course, weights=weights)
+    return _invading(settled(course, dict.fromkeys(course.state, course.zero)), weights=weights)
 
 
 def extinction(course: Course) -> Course:
@@ -147,6 +169,29 @@ def _invading(course: Course, weights: State | None = None, direction: State | N
     return course.ending("invade", weights=weights, direction=direction, steps=steps)
 
 
+def _growing_total(
+    course: Course, linear: Linearised, growths: Sequence[tuple[Sequence[str], Fraction, State]]
+) -> tuple[State, list[list[Fraction]]]:
+    """Return weights w for the blocks that grow and for what feeds them; and each entry of w·J as plain terms."""
+    weights, columns, known = dict[str, Fraction](), [], course.known
+
+    def column(y: str, rows: State) -> Fraction:
+        return added((w * linear.slopes[x, y] for x, w in rows.items() if (x, y) in linear.slopes), course.zero)
+
+    for block, rate, own in reversed(growths):
+        fed = {y: column(y, weights) for y in block}
+        if known.signs(rate) == POSITIVE:
+            columns += [[rate * own[y], fed[y], column(y, own) - rate * own[y]] for y in block]
+            weights |= own
+        elif any(fed.values()):
+            first, loss = block[0], -column(block[0], own)
+            if len(block) > 1 or known.signs(loss) != POSITIVE:
+                raise Stuck(f"{', '.join(block)} may feed what grows, without growing too")
+            weights[first] = fed[first] / (loss + loss)  # It then loses half of what it passes on.
+            columns.append([weights[first] * loss])
+    return {name: weights[name] for name in course.state if name in weights}, columns
+
+
 def persistence_by_growth(course: Course, onward: Callable[[Course], Course]) -> Course:
     """From a trap to one in which the infection persists: those strains do, together, whose growth rate is positive."""
     linear = Linearised(course)
@@ -163,24 +208,13 @@ def persistence_by_growth(course: Course, onward: Callable[[Course], Course]) ->
             return case.ending("either", value=rate, cases=cases)
         if known.is_impossible:
             return onward(case)
-        growing = [each for each in growths if known.signs(each[1]) == POSITIVE]
-        if not growing:
+        if not any(known.signs(rate) == POSITIVE for _, rate, _ in growths):
             raise Stuck("the infection is not shown to grow near the disease-free state")
-        weights = {name: weight for _, _, own in growing for name, weight in own.items()}
+        weights, columns = _growing_total(case, linear, growths)
 
         def invaded(inner: Course) -> Course:
             inner = at_target(_without_infection(solved(inner, only_zeros=True), linear), disease_free(inner))
-            now, steps = inner.known.region.now, []
-            for block, rate, own in growing if not inner.known.is_impossible else ():
-                for y in block:
-                    column = added(
-                        (weights[x] * linear.slopes[x, y] for x in weights if (x, y) in linear.slopes), inner.zero
-                    )
-                    equation = added(
-                        (own[x] * linear.slopes[x, y] for x in block if (x, y) in linear.slopes), inner.zero
-                    )
-                    terms = [rate * own[y], equation - rate * own[y]]
-                    steps.append({"rule": "sum", "value": str(now(column)), "terms": [str(now(x)) for x in terms]})
+            steps = [] if inner.known.is_impossible else [x for terms in columns for x in summed(inner.known, terms)]
             return inner.ending("invade", weights=weights, steps=steps)
 
         return onward(case.around("persist", persistence.persist, invaded, names=list(weights)))
