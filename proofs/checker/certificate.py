@@ -190,7 +190,7 @@ def _exhibit(theorem: Theorem, conditions: list[Condition], steps: Steps, then: 
         require(wanted <= dict(point.history).keys(), "the example leaves a variable without a value")
         _meet(point, conditions, "the example does not meet the hypotheses")
         if theorem.reproduction is not None and theorem.has_implicit_r0:
-            _meet(point, theorem.reproduction.definition(point), "the example's R0 is not the spectral radius")
+            require(theorem.reproduction.is_radius_at(point), "the example's R0 is not the spectral radius")
         then(point)
 
     run(theorem.start, steps, conclude, wanted | theorem.idle)

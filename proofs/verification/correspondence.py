@@ -129,7 +129,8 @@ class _Matching:
         """The statement's own equalities, under which it may write a number for a parameter."""
         own, equalities = set(self.derivation.parameters), [each for each in self._assumed if each.relation == "=="]
         pairs = (pair for each in equalities for pair in ((each.left, each.right), (each.right, each.left)))
-        return {name: value for name, value in pairs if str(name) in own and not names_in([value]) & {*own, "R0"}}
+        varying = {*own, "R0", *self.stated.of_state}
+        return {name: value for name, value in pairs if str(name) in own and not names_in([value]) & varying}
 
     def _pinned(self, expression: sp.Expr) -> sp.Expr:
         value = self._own(expression).xreplace(self._pins)
@@ -180,8 +181,10 @@ class _Matching:
         own, theirs = self._owned(self.stated.domain), list(self.ode.domain) * self.stated.claim.is_of_format_2
         if not (self.stated.claim.is_of_format_2 or is_counterexample):
             return
+        # An assumption that mentions a compartment is about the equilibrium, and says nothing of the starts.
+        assumed = [each for each in self._assumed if each.names.isdisjoint(self.stated.of_state)]
         for first, second in ((own, theirs), (theirs, own)):
-            if not all(_follows(each, [*self._assumed, *second]) for each in first):
+            if not all(_follows(each, [*assumed, *second]) for each in first):
                 listed = (" and ".join(map(str, each)) or "none" for each in (own, theirs))
                 raise Differs("its domain is {}, and the model's {}".format(*listed))
 
@@ -217,7 +220,7 @@ class _Matching:
             raise Differs(f"{what} is {written.text[:200]}, and in the model {to_text(value)[:200]}")
 
     def _check_domain(self, what: str, written: Written, values: Iterable[sp.Expr]) -> None:
-        """A divisor or a root that cancels still narrows a claim, so it must be the model's or harmless."""
+        """A divisor, root or logarithm that cancels still narrows a claim, so it must be the model's or harmless."""
         values = list(values)
         for factor in self._further_zeros(written.divisors, [each for x in values for each in divisors_of(x)]):
             raise Differs(f"{what} divides by {to_text(factor)}, and in the model it does not")
@@ -226,6 +229,10 @@ class _Matching:
         for each in written.radicands:
             if not _follows(Comparison(self._own(each), ">=", sp.S.Zero), known):
                 raise Differs(f"{what} takes the root of {to_text(each)}, and in the model it does not")
+        known += [Comparison(log.args[0], ">", sp.S.Zero) for each in values for log in each.atoms(sp.log)]
+        for each in written.logged:
+            if not _follows(Comparison(self._own(each), ">", sp.S.Zero), known):
+                raise Differs(f"{what} takes the logarithm of {to_text(each)}, and in the model it does not")
 
     def _further_zeros(self, divisors: Iterable[sp.Expr], allowed: Iterable[sp.Expr]) -> Iterator[sp.Expr]:
         """Yield the factors of the divisors that may vanish, and are no factors of the allowed ones."""

@@ -25,7 +25,17 @@ class Written(NamedTuple):
     value: sp.Expr
     divisors: list[sp.Expr]
     radicands: list[sp.Expr]
+    logged: list[sp.Expr]
     is_about_state: bool
+
+
+def _where_defined(formulas: list[Written]) -> list[Comparison]:
+    return [
+        Comparison(each, relation, sp.S.Zero)
+        for formula in formulas
+        for relation, parts in (("!=", formula.divisors), (">=", formula.radicands), (">", formula.logged))
+        for each in parts
+    ]
 
 
 class Transcript:
@@ -48,10 +58,14 @@ class Transcript:
         self.ranges = [Comparison(sp.Symbol(name), ">", sp.S.Zero) for name in positive]
         self.assumptions = [each for chain in statement.assume for each in self._comparisons(chain)]
         self.domain = [each for chain in statement.domain for each in self._comparisons(chain)]
+        sides = [self._read(side)[1] for chain in statement.domain for side in chain.sides]
+        self.assumptions += _where_defined(sides)
         self.claim = statement.claim
         self.conditions = [each for chain in statement.claim.conditions for each in self._comparisons(chain)]
 
         derived = [*names.derived, *["R0"] * names.has_r0]
+        self.of_state = {*names.compartments, *names.derived}
+        """The names whose values depend on a state."""
         self.roles = dict.fromkeys(self.parameters, "a parameter") | dict.fromkeys(self.let, "a let name")
         self.roles |= dict.fromkeys(derived, "derived from the equations")
         kind = statement.claim.kind
@@ -67,17 +81,18 @@ class Transcript:
         links = zip(pairwise(sides), chain.relations, strict=True)
         return [
             *(Comparison(left.value, _RELATION_OF[signs], right.value) for (left, right), signs in links),
-            *(Comparison(each, "!=", sp.S.Zero) for side in sides for each in side.divisors),
-            *(Comparison(each, ">=", sp.S.Zero) for side in sides for each in side.radicands),
+            *_where_defined(sides),
         ]
 
     def _read(self, formula: syntax.Formula) -> tuple[Fraction, Written]:
         inner = [self._lets[name] for name in sorted(formula.names & self._lets.keys())]
         radicands = [each for let in inner for each in let.radicands]
+        logged = [each for let in inner for each in let.logged]
 
         def call(function: str, arguments: list[Fraction]) -> Fraction:
             name, values = next(self._calls), list(map(self._expression, arguments))
             radicands.extend(values if function == "sqrt" else ())
+            logged.extend(values if function == "log" else ())
             self._meaning[name] = (FUNCTIONS | {"star": STAR})[function](*values)
             return self._names.variable(name)
 
@@ -85,7 +100,7 @@ class Transcript:
         fraction = reader.expression(formula.text)
         divisors = [*(each for let in inner for each in let.divisors), *map(self._expression, reader.divisors)]
         is_about_state = self._names.means_state(set(formula.names)) or any(let.is_about_state for let in inner)
-        return fraction, Written(formula.text, self._expression(fraction), divisors, radicands, is_about_state)
+        return fraction, Written(formula.text, self._expression(fraction), divisors, radicands, logged, is_about_state)
 
     def _expression(self, fraction: Fraction) -> sp.Expr:
         return self._polynomial(fraction.numerator) / self._polynomial(fraction.denominator)

@@ -21,6 +21,9 @@ class Dynamics:
         reader = names.reader()
         self.domain = [condition for each in statement.domain for condition in reader.conditions(each)]
         self.domain_divisors = reader.divisors
+        # Each is a hypothesis even of a claim that supplies no state, and so must not speak of one.
+        is_of_constants = all(each.names.isdisjoint(names.compartments) for each in reader.divisors)
+        require(is_of_constants, "a domain may divide only by parameters")
         self.states = [name for name in names.compartments if name not in self.removed]
         for name, value in self.removed.items():
             drift = sum((value.derivative(state) * self.rates[state] for state in self.states), -self.rates[name])

@@ -15,7 +15,7 @@ class Motion:
         self.names = frozenset(map(moving_name, self.state))
         reader = names.reader(self.state)
         self.rates = {name: reader.expression(rate.text) for name, rate in statement.equations.items()}
-        self.totals = [self.state[name] - self.moved(value) for name, value in dynamics.removed.items()]
+        self.totals = [self.state[name] - reader.expression(value.text) for name, value in statement.conserved.items()]
         """These are 0 at every start."""
         require(all(map(self.is_affine, self.totals)), "a conserved total must be linear")
         self.defined = [(each, NONZERO) for each in {str(each): each for each in reader.divisors}.values()]

@@ -48,6 +48,11 @@ class Reproduction:
             found += [(each, POSITIVE) for each in needs]
         return found
 
+    def is_radius_at(self, point: Region) -> bool:
+        """The definition is in the point's variables already. Steps may reuse a name, so `now` must not act twice."""
+        value = [("R0", point.now(self._names.variable("R0")))]
+        return all(point.signs(each.substituted(value)) <= signs for each, signs in self.definition(point))
+
     def definition(self, point: Region | None = None) -> list[Condition]:
         """Where `threshold` holds, the spectral radius meets these conditions, and no other value of R0 does.
 

@@ -18,6 +18,7 @@ class Bound:
     weights: Table
     supply: str | None = None
     rates: Table | None = None
+    beyond: str | None = None
     steps: Steps = ()
 
 

@@ -88,7 +88,8 @@ def descent(known: Knowledge, change: Fraction, terms: tuple[str | Entropy, ...]
                 limit(abs(power), MAX_DEGREE, "a degree")
                 bases[text] = bases.get(text) or known.read(text)
                 logarithms[text] = logarithms.get(text, zero) + weight * weight.constant(power)
-                ratio *= bases[text] ** power
+                # The reader limits the size of a power.
+                ratio *= bases[text] ** power if abs(power) < 2 else known.read(f"({text})^({power})")
             value = weight * (ratio - ratio.constant(1))
             found.append(value * (ratio - ratio.constant(1)))
             needs.append((weight, NONNEGATIVE))

@@ -39,8 +39,12 @@ def _tame(known: Knowledge, text: str) -> Fraction:
 
 
 def bound(known: Knowledge, move: Bound) -> Knowledge:
-    """A total W with positive weights bounds its compartments if W' ≤ a - b·W, or W ≤ a, or W' ≤ 0."""
+    """A total W with positive weights bounds its compartments if W' ≤ a - b·W, or W ≤ a, or W' ≤ 0.
+
+    The first is needed only where W ≥ c, and then W ends up below the larger of c and a/b.
+    """
     require(known.stage is Stage.SOLUTIONS, "a bound comes too late")
+    require(move.beyond is None or move.rates is not None, "only a bound with rates can start beyond a level")
     weights = known.by_compartment(move.weights, known.positive)
     total = known.total(weights)
     if move.rates is not None:
@@ -50,7 +54,8 @@ def bound(known: Knowledge, move: Bound) -> Knowledge:
         room = _tame(known, move.supply or "") - loss - known.motion.change(total)
     else:
         room = -known.motion.change(total) if move.supply is None else _tame(known, move.supply) - total
-    known.show(move.steps, [(room, NONNEGATIVE)], f"the bound on {', '.join(weights)} does not follow")
+    large = known if move.beyond is None else known.assuming([(total - known.constant(move.beyond), NONNEGATIVE)])
+    large.show(move.steps, [(room, NONNEGATIVE)], f"the bound on {', '.join(weights)} does not follow")
     is_dissipative = known.is_dissipative and move.supply is not None
     return replace(known, bounded=known.bounded | weights.keys(), is_dissipative=is_dissipative)
 
