@@ -5,7 +5,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 SOURCE_FOLDERS := $(shell find app symbolic numeric proofs -type d ! -name __pycache__)
 
-.PHONY: papers test differential lint benchmarks clean
+.PHONY: papers test differential solutions lint benchmarks clean
 
 papers: $(VENV)/installed
 	$(BIN)/epiproof papers
@@ -15,6 +15,10 @@ test: $(VENV)/installed-dev
 
 differential: $(VENV)/installed-dev
 	$(BIN)/python -m tests.differential --models $(MODELS) --first $(FIRST) --patience 0.5 --limit 300
+
+solutions: MODELS = 1000
+solutions: $(VENV)/installed-dev
+	$(BIN)/python -m tests.differential.solutions --models $(MODELS) --first $(FIRST)
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

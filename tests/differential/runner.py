@@ -6,6 +6,7 @@ import signal
 import time
 import traceback
 import warnings
+from functools import partial
 from multiprocessing.connection import wait
 
 from .subject import warm_up
@@ -15,11 +16,11 @@ from .trial import Trial
 _SEEDS_FOR_A_WORKER = 400  # Caches grow, so a worker retires after so many.
 
 
-def tallies(seeds, jobs, limit, patience=1.0):
+def tallies(seeds, jobs, limit, patience=1.0, trial=Trial, warm_up=warm_up):
     """Yield a tally for each seed, as it finishes. `limit` is the seconds that one model may take in all."""
     warm_up()
     gc.freeze()  # Else each worker's collector walks, and so copies, all that was imported.
-    waiting, workers = iter(seeds), [_Worker(patience) for _ in range(jobs)]
+    waiting, workers = iter(seeds), [_Worker(partial(trial, patience=patience)) for _ in range(jobs)]
     try:
         while True:
             for worker in workers:
@@ -36,14 +37,14 @@ def tallies(seeds, jobs, limit, patience=1.0):
 
 
 class _Worker:
-    def __init__(self, patience):
-        self.patience, self.process, self.seed = patience, None, None
+    def __init__(self, trial):
+        self.trial, self.process, self.seed = trial, None, None
 
     def begin(self, seed):
         if self.process is None:
             context = multiprocessing.get_context("fork")
             self.pipe, theirs = context.Pipe()
-            self.process, self.done = context.Process(target=_serve, args=(theirs, self.pipe, self.patience)), 0
+            self.process, self.done = context.Process(target=_serve, args=(theirs, self.pipe, self.trial)), 0
             self.process.start()
             theirs.close()
         self.seed, self.started = seed, time.monotonic()
@@ -77,7 +78,7 @@ class _Worker:
             self.process = None
 
 
-def _serve(pipe, parents_end, patience):
+def _serve(pipe, parents_end, trial):
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parents_end.close()
     while True:
@@ -85,14 +86,14 @@ def _serve(pipe, parents_end, patience):
             seed = pipe.recv()
         except EOFError:
             return
-        pipe.send(_tally(seed, patience))
+        pipe.send(_tally(seed, trial))
 
 
-def _tally(seed, patience):
+def _tally(seed, trial):
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
-            return Trial(seed, patience).run()
+            return trial(seed).run()
     except Exception:
         tally = Tally()
         tally.add_fault(Fault(seed, "the harness failed", "any writing", "", traceback.format_exc(-4)))

@@ -37,6 +37,8 @@ class Tally:
     counts: Counter = field(default_factory=Counter)
     faults: list[Fault] = field(default_factory=list)
     seconds: Counter = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+    """What is no fault, but shows where the search could do better."""
 
     def count(self, section, label):
         self.counts[section, label] += 1
@@ -49,6 +51,7 @@ class Tally:
         self.counts.update(other.counts)
         self.seconds.update(other.seconds)
         self.faults += other.faults
+        self.notes += other.notes
 
     def section(self, section):
         if section == "faults":
@@ -61,11 +64,11 @@ class Tally:
             seeds.setdefault(f"{fault.kind} ({fault.writing})", []).append(str(fault.seed))
         return "\n".join(f"{len(each):7,}  {kind}: seeds {' '.join(each[:8])}" for kind, each in seeds.items())
 
-    def table(self):
+    def table(self, sections=SECTIONS, clock="seconds of CPU"):
         lines = []
-        for section in SECTIONS:
+        for section in sections:
             counts = self.section(section)
             lines.append(section if section == "features" else f"{section}: {counts.total():,}")
             lines += [f"{count:9,}  {label}" for label, count in sorted(counts.items())]
         spent = ", ".join(f"{name} {seconds:.0f}" for name, seconds in self.seconds.most_common())
-        return "\n".join([*lines, f"seconds of CPU: {spent}"])
+        return "\n".join([*lines, f"{clock}: {spent}"])
