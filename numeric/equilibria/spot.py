@@ -2,15 +2,20 @@
 
 from functools import cached_property
 
+from flint import fmpq_mat
+
 from epiproof.numeric.equilibria.endemic import endemic_states
 from epiproof.numeric.equilibria.linearisation import Linearisation, Spectrum
 from epiproof.numeric.exact.points import Point
 from epiproof.numeric.exact.polynomial_systems import Solutions
 from epiproof.numeric.exact.reals import Real, Unclear, Undefined, rational
-from epiproof.numeric.exact.roots import Root
+from epiproof.numeric.exact.roots import Root, perron_root
 from epiproof.numeric.exact.solving import positive_roots, with_rationals
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.errors import Disagreement
+
+_FEW_TYPES = 4
+"""Beyond this size of the next-generation matrix, its numbers go in before its determinant is taken."""
 
 
 class Spot:
@@ -30,7 +35,13 @@ class Spot:
                 raise Undefined(f"the next-generation matrix needs {need}, which fails here")
         # A value that was set is exact even when the parameter solved from it is not.
         is_set = self.derivation.has_r0 and "R0" in self.parameters.values
-        return self.parameters.values["R0"] if is_set else self.disease_free(self.derivation.R0)
+        if is_set:
+            return self.parameters.values["R0"]
+        rows = self.derivation.next_generation.K.tolist()
+        numbers = [[self.disease_free(each).rational for each in row] for row in rows] if len(rows) > _FEW_TYPES else []
+        if numbers and not any(None in row for row in numbers):
+            return perron_root(fmpq_mat(numbers))
+        return self.disease_free(self.derivation.R0)
 
     @cached_property
     def endemic(self) -> Solutions:

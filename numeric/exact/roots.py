@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cache, cmp_to_key
 
-from flint import acb, acb_poly, arb, ctx, fmpq_poly
+from flint import acb, acb_poly, arb, ctx, fmpq_mat, fmpq_poly
 
-from epiproof.numeric.exact.reals import Algebraic, Real, compare, precisions, rational, real_roots
+from epiproof.numeric.exact.reals import Algebraic, Real, ball_sign, compare, precisions, rational, real_roots
 
 Coefficients = Sequence[Real]
 """Lowest first."""
@@ -90,6 +90,22 @@ def real_roots_of(coefficients: Coefficients) -> list[Real] | None:
         return None
     real = {id(root): root.re for root in roots if not root.im}.values()
     return sorted(real, key=cmp_to_key(compare))
+
+
+def perron_root(matrix: fmpq_mat) -> Real:
+    """Return the largest real eigenvalue of a matrix without negative entries, which is its spectral radius."""
+    factors = (each.coeffs() for each, _ in matrix.charpoly().factor()[1])
+    roots = [root for each in factors for root in real_roots_of(list(map(rational, each))) or ()]
+    return max(roots, key=cmp_to_key(_order))
+
+
+def _order(first: Real, second: Real) -> int:
+    """Compare two numbers that differ."""
+    for bits in precisions(limited=False):
+        with ctx.workprec(bits):
+            if (side := ball_sign(first.ball() - second.ball())) is not None:
+                return side
+    raise AssertionError
 
 
 def _is_exact(coefficients: Coefficients) -> bool:

@@ -106,6 +106,7 @@ class Narration:
         supply = self.read(move["supply"])
         rate = self.notation.smallest([self.read(each) for each in move.get("rates", {"": "1"}).values()])
         limit = sp.together(supply.xreplace(self._bounds)) / rate
+        limit = self.read(move["beyond"]) if "beyond" in move and supply == 0 else limit
         if is_known := not limit.has(*self.notation.sizes):
             self._bounds = {size: limit / weight for size, weight in weights.items()} | self._bounds
             self._region.append(f"{to_text(total)} <= {to_text(limit)}")
@@ -114,7 +115,8 @@ class Narration:
         else:
             ending = f"its upper limit is at most {_quoted(limit)}" if is_known else "it is bounded"
             gain = f"{to_text(supply)} - " if supply != 0 else "-"
-            yield f"{subject} has `{name}' <= {gain}{to_text(rate * name)}`, so {ending}."
+            where = f" wherever `{name} >= {to_text(limit)}`" * ("beyond" in move)
+            yield f"{subject} has `{name}' <= {gain}{to_text(rate * name)}`{where}, so {ending}."
 
     def _floor(self, move: Move) -> Iterator[str]:
         name, subject = self._total(self.read(move["value"]), "divisor")

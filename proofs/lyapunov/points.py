@@ -7,7 +7,7 @@ from itertools import islice
 from flint import fmpq, fmpq_mat
 
 from epiproof.numeric.exact.reals import Real, rational
-from epiproof.numeric.exact.roots import real_roots_of
+from epiproof.numeric.exact.roots import perron_root
 from epiproof.proofs.checker import Rejected
 from epiproof.proofs.checker.claims.theorem import Theorem
 from epiproof.proofs.checker.claims.vocabulary import moving_name
@@ -33,18 +33,12 @@ def _with_r0(theorem: Theorem, conditions: Sequence[Condition], sample: Sample) 
         return values
     with suppress(ZeroDivisionError):
         gains, losses = (_numbers(each, sample) for each in (theorem.reproduction.f, theorem.reproduction.v))
-        coefficients = losses.solve(gains).charpoly().coeffs()
-        lowest = min(next(k for k, each in enumerate(coefficients) if each), len(coefficients) - 2)
-        r0 = max(real_roots_of([rational(each) for each in coefficients[lowest:]]) or [], key=float, default=None)
-        if r0 is not None:
-            near = Sample(
-                {**sample.values, "R0": fmpq(*float(r0).as_integer_ratio()) if r0.rational is None else r0.rational}
-            )
-            return (
-                values | {"R0": r0}
-                if all(near.sign(x) in signs for x, signs in conditions if "R0" in x.names)
-                else None
-            )
+        r0 = perron_root(losses.solve(gains))
+        near = Sample(
+            {**sample.values, "R0": fmpq(*float(r0).as_integer_ratio()) if r0.rational is None else r0.rational}
+        )
+        if all(near.sign(each) in signs for each, signs in conditions if "R0" in each.names):
+            return values | {"R0": r0}
     return None
 
 
@@ -91,7 +85,24 @@ def pieces_of(theorem: Theorem, conditions: Sequence[Condition], most: int) -> l
     return pieces(theorem.region([*kept, (theorem.variable("R0"), POSITIVE)]), ["R0"], most)
 
 
+def _contact_rates(theorem: Theorem, piece: Region) -> set[str]:
+    """Return free variables that only raise the new infections, so that together they move R0 anywhere."""
+    if theorem.reproduction is None:
+        return set()
+    gains = [each for row in theorem.reproduction.f for each in row if each]
+    others = [
+        *(each for row in theorem.reproduction.v for each in row),
+        *(Fraction(each.denominator) for each in gains),
+    ]
+    return (
+        set(piece.live)
+        .intersection(name for each in gains for name in each.names)
+        .difference(*(each.names for each in others))
+    )
+
+
 def examples(theorem: Theorem, conditions: Sequence[Condition]) -> Iterator[tuple[Values, Steps]]:
     for most in (1, 8):
         for piece in pieces_of(theorem, conditions, most)[most > 1 :]:
-            yield from islice(offers(theorem, conditions, simple_samples(piece), theorem.of_solution), 20)
+            samples = simple_samples(piece, _contact_rates(theorem, piece))
+            yield from islice(offers(theorem, conditions, samples, theorem.of_solution), 20)

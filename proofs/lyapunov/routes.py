@@ -50,12 +50,19 @@ class Routes:
         """Solve the equations among the constants, show the signs, and follow the route."""
 
         def leaf(piece: Region) -> Steps | None:
-            search, goals = Search(), [(piece.now(value), wanted) for value, wanted in signs]
+            # A chart can hide that a compartment is positive, once a later step has changed its formula.
+            sizes = [
+                (each, POSITIVE)
+                for each in (self.theorem.point or {}).values()
+                if region.signs(region.now(each)) == POSITIVE
+            ]
+            needs = [*sizes, *signs]
+            search, goals = Search(), [(piece.now(value), wanted) for value, wanted in needs]
             is_short = all(len(x.numerator) <= _SHORT_COEFFICIENT or piece.signs(x) <= wanted for x, wanted in goals)
             for search.effort in EFFORTS[:2] if is_short else ():
                 if (steps := search.all_of(piece, goals, then=partial(self.following, route))) is not None:
                     return steps
-            doubtful = next(value for value, wanted in signs if not piece.signs(piece.now(value)) <= wanted)
+            doubtful = next(value for value, wanted in needs if not piece.signs(piece.now(value)) <= wanted)
             raise Stuck(complaint or f"the sign of the coefficient `{written(doubtful)}` was not proved")
 
         return charted(region, leaf, self.spared) or []
@@ -155,6 +162,9 @@ class _Attraction:
             yield "the same with a total as a variable", partial(self._by_family, Reduction({}), 2, totals)
         if self.theorem.kind == "stable" or self.theorem.equilibrium == "disease_free":
             return
+        for level in (0, 2) if (walls := attraction.with_walls(course)) else ():
+            route = partial(self._by_family, Reduction({}, walls=list(walls.values())), level, walls)
+            yield "the same with a wall of the domain as a variable", route
         limits = attraction.limit_gaps(course, self.totals)
         reductions = list(attraction.reductions(course, limits))
         yield from self._functions(reductions if limits else [], "the same for the limit system")

@@ -1,8 +1,8 @@
 """R0 as the spectral radius of the next-generation matrix F·V⁻¹ (van den Driessche and Watmough, 2002)."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cached_property, partial
 
 import sympy as sp
 
@@ -36,13 +36,18 @@ class NextGeneration:
     """The compartments in which new infections appear."""
     K: sp.ImmutableMatrix
     """F·V⁻¹ on `types`; its other rows are zero, so it has the same spectral radius."""
-    R0: sp.Expr
+    radius: Callable[[], sp.Expr] = field(repr=False, compare=False)
     unchecked: tuple[Comparison, ...]
     """Conditions of the threshold theorem that are not plain for all parameter values."""
     presumed: tuple[Comparison, ...] = ()
     """The signs that the split takes for granted. Where one fails, another split is the natural one."""
     windows: tuple[str, ...] = ()
     """The compartments that everybody leaves after a fixed time. Each adds a characteristic root 0 of its own."""
+
+    @cached_property
+    def R0(self) -> sp.Expr:
+        """It is worked out on first use: for many groups the formula is too long, and a proof can do without."""
+        return self.radius()
 
 
 @dataclass(frozen=True)
@@ -99,11 +104,15 @@ def next_generation(system: System, disease_free: Equilibrium, invaders: Sequenc
         explicit(losses),
         tuple(infected[index] for index in types),
         explicit([[compact(entry) for entry in row] for row in small]),
-        spectral_radius(small).xreplace(roots),
+        partial(_radius, small, roots),
         tuple(best.unchecked),
         best.split.presumed,
         windows,
     )
+
+
+def _radius(matrix: Matrix, roots: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    return spectral_radius(matrix).xreplace(roots)
 
 
 def _best_attempt(

@@ -98,7 +98,7 @@ def argument(paragraphs: Sequence[str]) -> str:
         return inline(side(text.removesuffix("'"))) + "'" * text.endswith("'")
 
     def formula(text: str) -> str:
-        left, *rest = re.split(" (<=|>=|<|>|=) ", text, maxsplit=1)
+        left, *rest = re.split(" (<=|>=|<|>|==?) ", text, maxsplit=1)
         return f"${left_side(left)}{f' {_RELATIONS.get(rest[0], rest[0])} {inline(side(rest[1]))}' if rest else ''}$"
 
     found = []

@@ -11,8 +11,11 @@ from itertools import combinations, combinations_with_replacement
 from epiproof.proofs.checker.claims.vocabulary import moving_name
 from epiproof.proofs.checker.core.algebra import Fraction, factored
 from epiproof.proofs.checker.core.syntax import NEGATIVE, NONNEGATIVE, POSITIVE
-from epiproof.proofs.lyapunov.families.formulas import Powers
+from epiproof.proofs.lyapunov.families.formulas import Powers, added
 from epiproof.proofs.lyapunov.families.laurent import Coordinates, Laurent, collected, multiplied, times
+
+_SMALL_TOTAL = 4
+"""A total of up to this many compartments is also tried with one of them left out."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +59,11 @@ def atoms(space: Coordinates, names: Sequence[str], totals: Sequence[Fraction] |
         centre = sum((weight * space.centres[name] for name, weight in weights.items()), one.constant(0))
         owner = next(iter(weights)) if len(weights) == 1 else None
         yield Column(
-            multiplied(_deviation(space, weights), rate), 1.5, None, {"kind": "square", "of": form, "at": centre}, owner
+            multiplied(_deviation(space, weights), rate),
+            1.5 + _is_part(weights, totals or ()),
+            None,
+            {"kind": "square", "of": form, "at": centre},
+            owner,
         )
 
 
@@ -67,6 +74,13 @@ def _linear_forms(
     for total in () if space.totals or space.dropped else totals:
         weights = {name: total.derivative(moving_name(name)) for name in names if moving_name(name) in total.names}
         yield from [weights] * (len(weights) > 1)
+        for name in weights if 2 < len(weights) <= _SMALL_TOTAL else ():
+            yield {other: each for other, each in weights.items() if other != name}
+
+
+def _is_part(weights: dict[str, Fraction], totals: Sequence[Fraction]) -> bool:
+    names = set(map(moving_name, weights))
+    return len(names) > 1 and any(names < {name for name in each.names if name.endswith("_t")} for each in totals)
 
 
 def _deviation(space: Coordinates, weights: dict[str, Fraction]) -> Laurent:
@@ -90,7 +104,9 @@ def nonnegative_terms(
             is_square = all((dict(first).get(x, 0) - dict(second).get(x, 0)) % 2 == 0 for x in space.absent)
             yield from [_term({first: one, second: one, middle: -one - one})] * is_square
     for weights in _linear_forms(space, names, totals):
-        yield from [Column(multiplied(gap := _deviation(space, weights), gap), 2.0)] * (len(weights) > 1)
+        yield from [Column(multiplied(gap := _deviation(space, weights), gap), 2.0 + _is_part(weights, totals))] * (
+            len(weights) > 1
+        )
     seen = set()
     for product in _signed_products(space):
         upper = [powers for powers, each in product.items() if each.numerator.leading_coefficient() > 0]
@@ -120,14 +136,27 @@ def _signed_products(space: Coordinates) -> Iterator[Laurent]:
             [*((x, ()) for x in (*own, *each.parts, others, *ratios) if x), *((x, others) for x in ratios)]
         )
     classes: dict[str, list[Laurent]] = {}
-    for first, second in (pair for pair in pairs if pair[0] != pair[1]):
-        difference = {first: space.one, second: -space.one}
+    differences = [{first: space.one, second: -space.one} for first, second in pairs if first != second]
+    for difference in (*differences, *_saturated_sums(space)):
         if (signed := _sign_class(space, space.value(difference))) is not None:
             key, side = signed
             classes.setdefault(key, []).append(difference if side > 0 else {m: -x for m, x in difference.items()})
     yield from classes.pop("", [])
     for members in classes.values():
         yield from (multiplied(*pair) for pair in combinations_with_replacement(members, 2))
+
+
+def _saturated_sums(space: Coordinates) -> Iterator[Laurent]:
+    """Where several flows share a denominator, yield their mean ratio less the denominator's."""
+    for name in (each for each in space.infected if each in space.rates):
+        shared: dict[tuple[Powers, Powers], Laurent] = {}
+        for powers, size in space.rates[name].items():
+            if (each := space.responses.get(powers)) and each.parts and not space.has_absent(powers):
+                shared.setdefault((each.own, each.parts[-1]), {})[times(each.others, each.parts[-1], -1)] = size
+        for (_, ratio), flows in shared.items():
+            if len(flows) > 1:
+                whole = added(flows.values(), space.one.constant(0))
+                yield collected([*((m, size / whole) for m, size in flows.items()), (times((), ratio, -1), -space.one)])
 
 
 def _sign_class(space: Coordinates, value: Fraction) -> tuple[str, int] | None:

@@ -17,7 +17,7 @@ from epiproof.proofs.lyapunov.families.columns import Column
 from epiproof.proofs.lyapunov.families.formulas import Powers, Sample, added, size_of
 from epiproof.proofs.lyapunov.families.laurent import Laurent
 
-_ROUNDS = 6
+_ROUNDS = 9
 _PRUNED_AT = 8
 _DENSE = 4
 """From this many coupled weights on, their formulas are sums over too many trees to print."""
@@ -67,10 +67,14 @@ class Program:
         """Return formulas that use one of the wanted columns, and have the right signs at every sample."""
         normal = np.array([[float(each in wanted) for each in self.columns]])
         index, allowed = 0, np.ones(len(self.columns), bool)
-        for attempt in range(_ROUNDS):
-            matrix, costs = self._matrix(index), np.array([each.cost for each in self.columns])
-            costs *= np.random.default_rng(attempt).uniform(1, max(1, attempt), len(costs))
-            if (amounts := _cheapest(matrix, normal, costs, allowed)) is None:
+        costs, is_term = np.array([each.cost for each in self.columns]), np.array([not x.atom for x in self.columns])
+        for attempt in range(_ROUNDS if is_term.any() else _ROUNDS // 3):
+            # A term that is used to the full may leave plainer coefficients than one that is used sparingly.
+            matrix, chance = self._matrix(index), np.random.default_rng(attempt)
+            prices = costs * chance.uniform(1, max(1, attempt), len(costs))
+            prices *= np.where(is_term & (chance.random(len(costs)) < (attempt > 1) / (1 + attempt % 2)), -1e-3, 1)
+            amounts = _cheapest(matrix, normal, prices, allowed)
+            if (amounts := _cheapest(matrix, normal, costs, allowed) if amounts is None else amounts) is None:
                 raise Infeasible(self._blamed(matrix, normal), is_everywhere=not attempt)
             ray = self._in_formulas(matrix, amounts, wanted)
             failing = index + 1 if ray is None else self._failing(ray)

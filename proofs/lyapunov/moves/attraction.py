@@ -9,10 +9,10 @@ from epiproof.proofs.checker.core.algebra import Fraction
 from epiproof.proofs.checker.core.syntax import ZERO
 from epiproof.proofs.checker.solutions import lyapunov
 from epiproof.proofs.lyapunov.families.candidates import Candidate
-from epiproof.proofs.lyapunov.families.formulas import product_of
+from epiproof.proofs.lyapunov.families.formulas import product_of, written
 from epiproof.proofs.lyapunov.families.laurent import Coordinates
 from epiproof.proofs.lyapunov.moves.course import Course, State, Stuck
-from epiproof.proofs.lyapunov.moves.narrowing import all_present, at_target, closed, pinned
+from epiproof.proofs.lyapunov.moves.narrowing import all_present, at_target, ceiling, closed, pinned
 from epiproof.proofs.lyapunov.moves.threshold import persistence_by_equilibrium
 from epiproof.proofs.lyapunov.moves.trap import trapped
 
@@ -26,6 +26,12 @@ class Reduction:
     dropped: Mapping[str, Fraction]
     limits: Sequence[Fraction] = ()
     """What tends to 0."""
+    walls: Sequence[Fraction] = ()
+    """Walls of the domain that serve as variables, as 1 - I - R does for S."""
+
+    @property
+    def needs_persistence(self) -> bool:
+        return bool(self.limits or self.walls)
 
 
 def point_of(course: Course) -> State:
@@ -86,6 +92,17 @@ def with_totals(course: Course, totals: Sequence[Fraction]) -> Iterator[dict[str
     yield from [places] * (len(places) > 1 and len(members) == len(set(members)))
 
 
+def with_walls(course: Course) -> dict[str, Fraction]:
+    """Put each wall of the domain in the place of its last compartment that is not infected."""
+    motion, places = course.known.motion, dict[str, Fraction]()
+    for wall in (each for name, each in motion.walls.items() if name not in motion.state):
+        taken = {name for each in places.values() for name in course.names_in(each)}
+        healthy = [name for name in course.names_in(wall) if name not in course.setting.infected]
+        if healthy and taken.isdisjoint(course.names_in(wall)) and not course.known.vanishes(wall):
+            places[healthy[-1]] = wall
+    return places
+
+
 def in_the_interior(course: Course) -> Course:
     """From the start to a set on which all that the equilibrium holds is present."""
     point = point_of(course)
@@ -110,8 +127,12 @@ def reduced(course: Course, reduction: Reduction) -> Course:
 def by_function(course: Course, candidate: Candidate, reduction: Reduction, *, is_charted: bool) -> Course:
     """Without a chart, the equilibrium relations go into the rates, as in a paper."""
     space, point = candidate.space, point_of(course)
-    if reduction.limits:
+    if reduction.needs_persistence:
         course = at_limits(in_the_interior(course), reduction.limits)
+    for wall in reduction.walls:
+        if (after := ceiling(course, [-wall], is_strict=True)) is None:
+            raise Stuck(f"`{written(wall)}` is not shown to stay away from 0")
+        course = after
     if not is_charted:
         pivots = {name: () if name in space.absent else space.pivot(name) for name in space.forms}
         course = course.then(
@@ -121,7 +142,7 @@ def by_function(course: Course, candidate: Candidate, reduction: Reduction, *, i
         course = course.then("balance", flows=candidate.ray.balance)
     course = reduced(course, reduction)
     course = course.then("lyapunov", function=candidate.function, terms=candidate.terms(is_charted=is_charted))
-    course, function = course if reduction.limits else trapped(course), course.known.function
+    course, function = course if reduction.needs_persistence else trapped(course), course.known.function
     if function is None:
         raise Stuck("the function was not recorded")
 

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from fractions import Fraction as Number
-from itertools import islice
+from itertools import chain, islice
 
 from flint import fmpq
 
@@ -146,11 +146,12 @@ def generic_samples(piece: Region, count: int) -> list[Sample]:
     return found
 
 
-def simple_samples(piece: Region, *, thorough: bool = True) -> Iterator[Sample]:
-    """Yield points with short numbers: all ones, then with one variable changed, and then what a search finds."""
+def simple_samples(piece: Region, together: Collection[str] = (), *, thorough: bool = True) -> Iterator[Sample]:
+    """Yield points with short numbers: all ones, then with some changed `together` or alone, and then by a search."""
     ones = dict.fromkeys(sorted(piece.live), fmpq(1))
-    sizes = (fmpq(10) ** power for power in (1, -1, 3, -3, 6, -6))
-    yield from _drawn(piece, iter([ones, *(ones | {name: size} for size in sizes for name in ones)]))
+    sizes = [fmpq(10) ** power for power in (1, -1, 3, -3, 6, -6)]
+    order = [*((together, size) for size in sizes if together), *(([name], size) for size in sizes for name in ones)]
+    yield from _drawn(piece, chain([ones], (ones | dict.fromkeys(each, size) for each, size in order)))
     yield from _drawn(piece, _searched(piece)) if thorough else ()
 
 

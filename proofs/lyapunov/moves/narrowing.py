@@ -46,21 +46,23 @@ def _solutions(course: Course, only_zeros: bool) -> Iterator[Course]:
                 yield course.then("solve", name=name, value=str(Fraction(-parts[0], parts[1])))
 
 
-def ceiling(course: Course, values: Sequence[Fraction], *, dropped: State | None = None) -> Course | None:
-    """Show that none of the values is positive, since the largest would be falling.
+def ceiling(
+    course: Course, values: Sequence[Fraction], *, dropped: State | None = None, is_strict: bool = False
+) -> Course | None:
+    """Show that none of the values is positive, or if strict even 0, since the largest would be falling.
 
     `dropped` gives compartments that have been solved for, in terms of the others.
     """
     known, proofs = course.known.in_the_limit(), []
     for value in values:
         gaps = [value - other for other in values if other is not value]
-        inner = known.assuming([(value, POSITIVE), *((gap, NONNEGATIVE) for gap in gaps)])
+        inner = known.assuming([(value, NONNEGATIVE if is_strict else POSITIVE), *((gap, NONNEGATIVE) for gap in gaps)])
         fall = -course.without_empty(known.motion.at(known.change(value), dropped or {}))
         if (steps := steps_for(inner, fall, POSITIVE, [*gaps, value, *course.forms])) is None:
             return None
         proofs.append(steps)
     with suppress(*FAILURES):
-        course = course.then("extreme", values=values, relation="<=", proofs=proofs)
+        course = course.then("extreme", values=values, relation="<" if is_strict else "<=", proofs=proofs)
         return replace(course, forms=(*course.forms, *(-each for each in values)))
     return None
 

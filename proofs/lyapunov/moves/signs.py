@@ -51,16 +51,24 @@ class _Splitter:
     def splits(self, polynomial: Fraction, forms: Sequence[Fraction]) -> Iterator[list[Fraction]]:
         if (parts := self.plain(polynomial, polynomial.constant(1))) is not None:
             yield parts
-        debts, options = self.debts(polynomial), []
+        debts, options = self.debts(polynomial), dict[str, tuple[dict[Powers, str], Fraction, Fraction, Fraction]]()
+        variables = {name: self.known.region.variable(name) for name in polynomial.names}
         for form in forms if next(self.tries) < _MOST_TRIES else ():
             for name in sorted(form.names & polynomial.names & self.known.motion.names):
-                slope = form.derivative(name)
-                if 0 not in self.known.of_constants.signs(slope):
-                    rest = polynomial.substituted([(name, self.known.region.variable(name) - form / slope)])
-                    cofactor = (polynomial - rest) / form
+                slope, size = form.derivative(name), self.known.region.variable(name)
+                owed = [
+                    product_of(m, variables, x)
+                    for m, x in self._parts(polynomial).items()
+                    if m in debts and name in dict(m)
+                ]
+                # The form may take the whole polynomial, or only the terms that may be negative.
+                choices = [polynomial, *[added(owed, polynomial)] * bool(owed)]
+                for part in choices if 0 not in self.known.of_constants.signs(slope) else ():
+                    cofactor = (part - part.substituted([(name, size - form / slope)])) / form
                     if len(cofactor.numerator) <= _SHORT or not self.debts(cofactor):
-                        options.append((self.debts(rest), form, rest, cofactor))
-        for left, form, rest, cofactor in sorted(options, key=lambda each: len(each[0])):
+                        rest = polynomial - cofactor * form
+                        options.setdefault(str(rest), (self.debts(rest), form, rest, cofactor))
+        for left, form, rest, cofactor in sorted(options.values(), key=lambda each: len(each[0])):
             is_useful = not debts or any(left.get(powers) != each for powers, each in debts.items())
             if is_useful and next(self.tries) < _MOST_TRIES and (taken := self.plain(cofactor, form)) is not None:
                 others = [each for each in forms if each is not form and each + form]

@@ -47,7 +47,7 @@ class Linearised:
 
 
 def _ceilings(course: Course) -> Iterator[Course]:
-    """Show, one by one, that uninfected compartments and totals end up at most at their disease-free values."""
+    """Show, one by one, that uninfected compartments and totals end up on one side of their disease-free values."""
     yield course
     state, known, rates = disease_free(course), course.known, course.known.motion.rates
     healthy = [name for name in course.state if name not in course.setting.infected]
@@ -58,6 +58,7 @@ def _ceilings(course: Course) -> Iterator[Course]:
     waiting += [[course.state[x] / state[x] - course.one for x in group] for group in groups if len(group) > 1]
     waiting += [[total - known.motion.at(total, state)] for total in course.totals if len(course.names_in(total)) > 1]
     waiting += [[course.state[name] - state[name]] for name in healthy if not (name in filled and name in used)]
+    waiting += [[state[name] - course.state[name]] for name in filled if name in used]
     for _ in range(len(groups) + 1):
         before = course
         for values in (each for each in waiting if any(1 in course.known.signs(value) for value in each)):

@@ -51,6 +51,9 @@ def bounded(course: Course) -> Course:
             options.append(_weights(course, units, wanted, is_damped=True))
         weights = max(options, key=lambda each: len(each.keys() & set(wanted)))
         is_damped = bool(weights)
+        if not is_damped and (after := next(filter(None, (_pushed_back(course, name) for name in wanted)), None)):
+            course = after
+            continue
         if not (weights := weights or _weights(course, ones, wanted, is_damped=False)):
             raise Stuck(f"no weighted total was found that bounds {', '.join(wanted)}")
         flows = course.setting.flows
@@ -141,6 +144,22 @@ def _gain(course: Course, coefficient: Fraction) -> Fraction:
 def _positive_terms(fraction: Fraction) -> Fraction:
     top = fraction.numerator
     return Fraction(top.context().from_dict({m: each for m, each in top.terms() if each > 0}), fraction.denominator)
+
+
+def _pushed_back(course: Course, name: str) -> Course | None:
+    """Bound a share, which only falls once it is past a size at which its gains vanish, such as 1 in y·(1 - x)."""
+    size, rate, key = course.state[name], course.known.motion.rates[name], moving_name(name)
+    others = (Fraction(each) for each in by_monomial(rate.numerator, course.known.motion.names - {key}).values())
+    for factor in (x for each in others for x in factors_of(each.numerator) if key in x.names):
+        level = size - factor / factor.derivative(key)
+        with suppress(Rejected):
+            loss = -course.known.motion.at(rate, {name: level}) / level
+            if course.known.motion.is_constant(loss) and course.known.signs(level) <= POSITIVE:
+                known = course.known.where_defined().assuming([(size - level, NONNEGATIVE)])
+                if (steps := steps_for(known, -rate - loss * size, NONNEGATIVE, [size - level])) is not None:
+                    fields = {"weights": {name: course.one}, "rates": {name: loss}, "supply": course.zero}
+                    return course.then("bound", **fields, beyond=level, steps=steps)
+    return None
 
 
 def _falling(course: Course, weights: Weights) -> Course:
