@@ -34,7 +34,7 @@ def infected_equilibria(reference):
 
 def dies_out(reference, trajectory):
     """The infected are next to none, and their own equations keep them falling, so that underflow is not the cause."""
-    if not trajectory.has_settled:
+    if not trajectory.has_settled or trajectory.underflowed(reference.inhabited):
         return False
     sums = [window[reference.infected].sum(axis=0).max() for window in trajectory.windows[-3:]]
     if sums[-1] > 1e-40:

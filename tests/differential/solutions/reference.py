@@ -26,6 +26,7 @@ class Reference:
         self.system, self.parameters, self.random = system, parameters, random
         self.names = system.compartments
         self.infected = self.places(system.infected)
+        self.inhabited = self.places([name for name in self.names if name not in system.empty])
         equations = [replaced(each, system.let) for each in system.equations.values()]
         turnover = [" + ".join(f"max({t[2:]}, -{t[2:]})" for t in terms) for terms in system.terms.values()]
         self._rates = function(self.names, equations, parameters)
@@ -115,7 +116,8 @@ class Reference:
         if key not in self._equilibria:
             present, found = [place for place, name in enumerate(self.names) if name not in key], []
             guesses = [each.last.mean(axis=1) for each in self.trajectories] if guided else []
-            for guess in guesses + [self.state(1.5) for _ in range(8 if self.system.planted else 3)]:
+            guesses += [self.state(1.5) * size for size in (1, 1, 0.1, 30) * (2 if self.system.planted else 1)]
+            for guess in guesses:
                 state = self._solved(present, guess)
                 if state is not None and all(distance(state, other) > 1e-4 for other in found):
                     found.append(state)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.integrate import odeint
 
 _WINDOWS, _SAMPLES, _STEPS = 13, 48, 12_000
-_FLOOR, _CEILING = 1e-60, 1e14
+_FLOOR, _CEILING = 1e-60, 1e11
 
 
 class Trajectory:
@@ -33,24 +33,22 @@ class Trajectory:
                     self._rates, state, times, rtol=1e-9, atol=_FLOOR, mxstep=_STEPS // 8, full_output=True
                 )
             arrived = np.append(report["tcur"] >= times[1:] * (1 - 1e-12), False).argmin()
-            states = states[1 : arrived + 1].T
+            states, reached = states[1 : arrived + 1].T, states[: arrived + 2]
             if arrived and states.min() < -1e-6:
                 return "left the orthant"
-            if self._peak > _CEILING and (arrived < _SAMPLES or not states.max() < _CEILING):
+            if np.max(reached, initial=0, where=np.isfinite(reached)) > _CEILING:
                 return "escaped"
             if arrived < _SAMPLES or not np.isfinite(states).all():
                 return "out of steps" if "Excess work" in report["message"] else "lost"
-            self.windows.append(states)
+            self.windows.append(np.maximum(states, 0))
             begin, state, steps = end, states[:, -1], steps + report["nst"][-1]
             if steps > _STEPS and end < 4.0 ** (_WINDOWS - 1):
                 return "out of steps"
         return "horizon"
 
-    _peak = 0
-
     def _rates(self, state, _):
-        self._peak = max(self._peak, state.max())
-        return self.reference.rates(state)
+        # Noise below the floor may be negative, and must not grow. A true flow out of an empty compartment remains.
+        return self.reference.rates(np.maximum(state, 0))
 
     @property
     def swings(self):

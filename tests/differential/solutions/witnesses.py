@@ -59,7 +59,8 @@ def _fails_to_attract(claim, reference, equilibria, state):
 def _fails_to_persist(claim, reference, equilibria, state):
     if any(not each[reference.infected].any() and reference.growth(each) < -MARGIN for each in equilibria):
         return True
-    return any(dies_out(reference, each) for each in reference.trajectories)
+    is_unclear = any(each.underflowed(reference.inhabited) or not each.has_settled for each in reference.trajectories)
+    return any(dies_out(reference, each) for each in reference.trajectories) or (None if is_unclear else False)
 
 
 def _has_no_infection(claim, reference, equilibria, state):
