@@ -11,6 +11,7 @@ BENCHMARKS = {
     "delays": "delays",
     "age": "age",
     "groups": "groups",
+    "global": "global_claims",
     "self_checks": "self_checks",
     "examples": "examples",
 }

@@ -17,6 +17,8 @@ def written(fraction: Fraction) -> str:
         return "0"
     (above, top), (below, bottom) = factored(fraction.numerator), factored(fraction.denominator)
     number = above / below
+    if len(top) == 1 and not bottom and top[0][1] == abs(number) == 1:
+        return str(fraction)
 
     def listed(factors: list[tuple[Polynomial, int]], first: int) -> list[str]:
         texts = ((f"({each})" if len(each) > 1 else str(each)) + f"^{power}" * (power > 1) for each, power in factors)

@@ -81,3 +81,10 @@ def test_the_hurwitz_verdict_agrees_with_isolated_roots():
         assert least >= 0 or worst > 0
         seen.add(worst)
     assert seen == {-1, 0, 1}
+
+
+def test_a_close_pair_far_from_zero_is_isolated():
+    x = fmpq_poly([0, 1])
+    cubic = ((x + fmpq(2003, 2)) ** 2 + fmpq(3, 4)) * (x - 6992) + fmpq(1, 7)
+    roots = complex_roots([rational(each) for each in cubic.coeffs()])
+    assert sorted(each.im.decimal(3) for each in roots) == ["-0.866", "0", "0.866"]
