@@ -57,9 +57,10 @@ def _decompositions(routes: Routes, region: Region) -> Iterator[tuple[list[Any],
     from epiproof.proofs.lyapunov.families.given import decomposed  # It loads SciPy.
 
     samples, totals = generic_samples(piece, SAMPLES), useful_totals(course)
-    for reduction in (
-        [Reduction({}), *(each for each in attraction.reductions(course) if each.dropped)] if samples else ()
-    ):
+    options = [(Reduction({}), {}), *((each, {}) for each in attraction.reductions(course) if each.dropped)]
+    options += [(Reduction({}), walls)] if (walls := attraction.with_walls(course)) else []
+    for reduction, places in options if samples else ():
         with suppress(*FAILURES, ZeroDivisionError):
-            for candidate in decomposed(attraction.coordinates(course, reduction), setting.gradient, samples, totals):
+            space = attraction.coordinates(course, reduction, places)
+            for candidate in decomposed(space, setting.gradient, samples, totals):
                 yield candidate.terms(is_charted=True), candidate.signs(is_charted=True)

@@ -188,13 +188,13 @@ class Narration:
         self.methods.append("LaSalle's invariance principle")
         atoms, terms = self._function["function"], self._function["terms"]
         zeros = _and(f"`{to_text(self.read(x['of']))} = {to_text(self.read(x.get('at', '0')))}`" for x in atoms)
-        if all(each["kind"] == "linear" for each in atoms):
+        if is_linear := all(each["kind"] == "linear" for each in atoms):
             text = f"Along a solution on which `{name}' = 0`, each of these terms is 0."
         else:
             text = f"Along a solution on which `{name}' = 0`, we have {_and(map(notation.vanishing, terms))}."
         held = [notation.relation(x["value"]) for x in _all_moves(move["moves"]) if x["rule"] == "differentiate"]
-        if held and any(each["rule"] == "either" for each in move["moves"]):
-            text += f" Case by case, the derivatives of these relations then leave only `{name} = 0`."
+        if held and (is_linear or any(each["rule"] == "either" for each in move["moves"])):
+            text += f" That holds for all time, so it can be differentiated, which leaves only `{name} = 0`."
         elif held:
             text += f" Since {_and(held)} for all time, the equations then give `{name} = 0`."
         yield f"{text} By LaSalle's invariance principle, every limit set has {zeros}."

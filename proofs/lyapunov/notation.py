@@ -75,7 +75,7 @@ class Notation:
     def slope(self, row: str, column: str) -> sp.Expr:
         """Return an entry of the Jacobian at the disease-free state."""
         size, terms = sp.Symbol(column), sp.Add.make_args(self.rates[row])
-        return sp.Add(*(each.diff(size).xreplace(self._disease_free) for each in terms if each.has(size)))
+        return sp.Add(*(compact(each.diff(size).xreplace(self._disease_free)) for each in terms if each.has(size)))
 
     @staticmethod
     def smallest(rates: Sequence[sp.Expr]) -> sp.Expr:

@@ -22,7 +22,7 @@ from epiproof.proofs.search.regions import Steps
 Values = dict[str, Real]
 
 
-def _numbers(matrix: Matrix, sample: Sample) -> fmpq_mat:
+def numbers(matrix: Matrix, sample: Sample) -> fmpq_mat:
     return fmpq_mat([[sample(entry) if entry else 0 for entry in row] for row in matrix])
 
 
@@ -32,7 +32,7 @@ def _with_r0(theorem: Theorem, conditions: Sequence[Condition], sample: Sample) 
     if theorem.reproduction is None or not theorem.has_implicit_r0:
         return values
     with suppress(ZeroDivisionError):
-        gains, losses = (_numbers(each, sample) for each in (theorem.reproduction.f, theorem.reproduction.v))
+        gains, losses = (numbers(each, sample) for each in (theorem.reproduction.f, theorem.reproduction.v))
         r0 = perron_root(losses.solve(gains))
         near = Sample(
             {**sample.values, "R0": fmpq(*float(r0).as_integer_ratio()) if r0.rational is None else r0.rational}

@@ -28,7 +28,6 @@ from epiproof.proofs.search.regions import Steps
 
 _MOST_OFFERS = 8
 _MOST_PIECES = 3
-_SMALL_MODEL = 3
 _SHORT_DERIVATIVE = 2000
 
 
@@ -108,6 +107,14 @@ class Refuter:
             offers = points.offers(theorem, theorem.hypotheses, samples(piece), start)
             yield from self._checked("unstable", islice(offers, _MOST_OFFERS))
 
+    def _is_degenerate(self) -> bool:
+        """Tell whether the Jacobian is singular at a point without coincidences."""
+        jacobian = self._jacobian(self.theorem.point or {})
+        for piece in points.pieces_of(self.theorem, self.theorem.hypotheses, 1):
+            with suppress(ZeroDivisionError):
+                return any(not points.numbers(jacobian, each).det() for each in generic_samples(piece, 2))
+        return False
+
     def _rivals(self) -> Iterator[Counterexample]:
         """Look for another equilibrium that is positive, or stable."""
         theorem, motion = self.theorem, self.motion
@@ -125,7 +132,7 @@ class Refuter:
 
         for support in sorted(supports(motion), key=lambda each: (each == own, -len(each))):
             # Two with the same compartments are a continuum, or come with a saddle, which `_unstable` looks for.
-            is_rival = support != own or len(support) == len(other) <= _SMALL_MODEL
+            is_rival = support != own or (len(support) == len(other) and self._is_degenerate())
             if is_rival if theorem.point else support.isdisjoint(self.routes.setting.infected):
                 more = [*((size, POSITIVE if name in support else ZERO) for name, size in other.items()), *resting]
                 reason, is_good = ("second", is_elsewhere) if len(support) == len(other) else ("attractor", is_stable)

@@ -170,7 +170,7 @@ class _Attraction:
         yield from self._functions(reductions if limits else [], "the same for the limit system")
         for name, is_suited, method in geometry.METHODS:
             for reduction in reductions if self.theorem.equilibrium == "endemic" else ():
-                if not is_suited(attraction.coordinates(course, reduction)):
+                if reduction.relations or not is_suited(attraction.coordinates(course, reduction)):
                     continue
                 yield name, partial(routes.in_chart, partial(self._in_limit, method, reduction), self.region)
 

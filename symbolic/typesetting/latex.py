@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from itertools import islice
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
 from epiproof.symbolic.syntax.names import GREEK
@@ -211,6 +212,10 @@ def _reads_better_as_decimal(number: sp.Rational) -> bool:
 def _place_in_product(factor: sp.Expr) -> tuple[int, object]:
     """Rates come first and compartments last, by the usual choice of letters, as in β(1 - p)SI."""
     base = factor.base if factor.is_Pow else factor
+    if isinstance(base, AppliedUndef) and base.name == "star":
+        return _place_in_product(base.args[0])
+    if isinstance(base, AppliedUndef) and base.args[0].has(sp.Function("star")):
+        return 9, sp.default_sort_key(base)
     if isinstance(base, sp.exp | sp.Integral) or base.is_Add:
         rank = 3 if base.is_Add else 4 if isinstance(base, sp.exp) else 8
     elif hasattr(base, "name"):
@@ -334,9 +339,9 @@ def inline(expression: sp.Expr) -> str:
     return r" \allowbreak ".join(_pieces(expression, LINE_WIDTH / 2))
 
 
-def aligned(equations: Mapping[str, sp.Expr]) -> str:
+def aligned(equations: Mapping[str, sp.Expr], indent: float = 0) -> str:
     """Write `left = right` rows as an align* environment, broken to fit the page. The keys are LaTeX already."""
-    room, rows = LINE_WIDTH - max(map(_width, equations)), []
+    room, rows = LINE_WIDTH - indent - max(map(_width, equations)), []
     for left, right in equations.items():
         lines = [""]
         for piece in _pieces(right, room - 4):

@@ -36,6 +36,8 @@ _STATEMENTS = {
     "persistent": "The infection is uniformly persistent",
 }
 _RELATIONS = {">=": r"\geq", "<=": r"\leq", "==": "=", "!=": r"\neq"}
+_ARGUMENT_INDENT = 12
+"""A proof stands in a list, and its fractions and brackets are wider than they are taken to be."""
 _TRANSPORT = r"(\partial_t + \partial_a)\,"
 
 
@@ -105,7 +107,7 @@ def argument(paragraphs: Sequence[str]) -> str:
     for is_displayed, group in groupby(paragraphs, key=lambda each: bool(re.fullmatch("`[^`]*`", each))):
         if is_displayed:
             rows = (each.strip("`").split(" = ", 1) for each in group)
-            found.append(aligned({left_side(left): side(right) for left, right in rows}))
+            found.append(aligned({left_side(left): side(right) for left, right in rows}, indent=_ARGUMENT_INDENT))
         else:
             pieces = enumerate(" ".join(group).split("`"))
             found.append("".join(formula(each) if index % 2 else escape(each) for index, each in pieces))

@@ -7,7 +7,7 @@ from typing import Any
 
 from epiproof.proofs.checker.core.algebra import Fraction
 from epiproof.proofs.checker.core.syntax import NONNEGATIVE, POSITIVE, Condition
-from epiproof.proofs.lyapunov.families.columns import Column, atoms, nonnegative_terms
+from epiproof.proofs.lyapunov.families.columns import Column, atoms, nonnegative_terms, vanishing_terms
 from epiproof.proofs.lyapunov.families.formulas import Powers, Sample, added, product_of, size_of, written
 from epiproof.proofs.lyapunov.families.laurent import Coordinates, collected
 from epiproof.proofs.lyapunov.families.program import Infeasible, Program, Ray
@@ -68,6 +68,7 @@ def columns_of(space: Coordinates, level: int, totals: Sequence[Fraction], own: 
     """Return the columns of one of the FAMILIES. `own` stands in for the terms of V, if it is given."""
     names = list(space.forms) if own else space.core()
     found = list(own or atoms(space, names, totals if level == 2 else None))
+    found += vanishing_terms(space, names)
     support = {powers for column in found for powers in column.terms} - {()}
     return [*found, *(nonnegative_terms(space, support, names, totals) if level else ())]
 

@@ -6,7 +6,7 @@ equals Σ αₘ·g(uᵐ). So it is enough that in V' plus the chosen terms no co
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import combinations, combinations_with_replacement
+from itertools import combinations, combinations_with_replacement, product
 
 from epiproof.proofs.checker.claims.vocabulary import moving_name
 from epiproof.proofs.checker.core.algebra import Fraction, factored
@@ -41,12 +41,14 @@ def atoms(space: Coordinates, names: Sequence[str], totals: Sequence[Fraction] |
         if name in space.absent:
             yield Column(space.rates[name], atom={"kind": "linear", "of": form}, name=name)
             continue
-        responses = (each.own for each in space.responses.values() if each.source == name and name not in space.totals)
+        responses = (each.own for each in space.responses.values() if each.source == name)
         for ratio in dict.fromkeys([((name, 1),), *responses]):
             slope: Laurent = {(): one, times((), ratio, -1): -one}
             factor = space.value(slope) * form / (form - centre)
             atom: dict[str, Fraction | str] = {"kind": "volterra", "of": form, "at": centre}
             is_plain = space.known.motion.is_constant(factor)
+            if name in space.totals and not is_plain:
+                continue
             terms, raw = (multiplied(slope, rate) for rate in (space.resting(name), space.rates[name]))
             yield Column(
                 terms, 1.0, raw, atom if is_plain else atom | {"factor": factor}, name, factor if is_plain else None
@@ -93,6 +95,16 @@ def _deviation(space: Coordinates, weights: dict[str, Fraction]) -> Laurent:
     )
 
 
+def vanishing_terms(space: Coordinates, names: Sequence[str]) -> Iterator[Column]:
+    """Yield multiples of the relations, of either sign. They add a multiple of a relation to one rate."""
+    for relation in space.relations:
+        weights = {name: relation.derivative(moving_name(name)) for name in space.forms}
+        gap = _deviation(space, {name: each for name, each in weights.items() if each})
+        for name, side in product(names, (space.one, -space.one)):
+            slope: Laurent = {((name, 1),): side} if name in space.absent else {(): side, ((name, -1),): -side}
+            yield from [Column(multiplied(slope, gap), 1.2)] * bool(weights[name])
+
+
 def nonnegative_terms(
     space: Coordinates, support: set[Powers], names: Sequence[str], totals: Sequence[Fraction]
 ) -> Iterator[Column]:
@@ -108,13 +120,13 @@ def nonnegative_terms(
             len(weights) > 1
         )
     seen = set()
-    for product in _signed_products(space):
-        upper = [powers for powers, each in product.items() if each.numerator.leading_coefficient() > 0]
+    for signed in _signed_products(space):
+        upper = [powers for powers, each in signed.items() if each.numerator.leading_coefficient() > 0]
         for shift in sorted({times(each, upper[0], -1) for each in known}):
-            terms = {times(powers, shift): each for powers, each in product.items()}
+            terms = {times(powers, shift): each for powers, each in signed.items()}
             is_paid = all(times(each, shift) in known for each in upper)
             # A difference of one sign does not vanish to the second order, unless an empty compartment multiplies it.
-            is_flat = len(product) > 2 or space.has_absent(shift)
+            is_flat = len(signed) > 2 or space.has_absent(shift)
             key = frozenset((powers, str(each)) for powers, each in terms.items())
             if is_paid and is_flat and all(k > 0 for x, k in shift if x in space.absent) and key not in seen:
                 seen.add(key)

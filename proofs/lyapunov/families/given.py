@@ -7,7 +7,7 @@ from epiproof.proofs.checker.claims.vocabulary import moving_name
 from epiproof.proofs.checker.core.algebra import Fraction
 from epiproof.proofs.lyapunov.families.candidates import Candidate, columns_of
 from epiproof.proofs.lyapunov.families.columns import Column
-from epiproof.proofs.lyapunov.families.formulas import Sample
+from epiproof.proofs.lyapunov.families.formulas import Sample, added
 from epiproof.proofs.lyapunov.families.laurent import Coordinates, collected, multiplied
 from epiproof.proofs.lyapunov.families.program import Infeasible, Program
 
@@ -16,10 +16,10 @@ def decomposed(
     space: Coordinates, gradient: Mapping[str, Fraction], samples: Sequence[Sample], totals: Sequence[Fraction]
 ) -> Iterator[Candidate]:
     """The function is given by its gradient, which has no logarithms."""
-    motion, slopes = space.known.motion, {}
+    former, slopes = {**space.known.motion.state, **space.dropped, **space.slots}, {}
     for name in space.forms:
-        indirect = (gradient[other] * value.derivative(moving_name(name)) for other, value in space.dropped.items())
-        slopes[name] = collected(space.terms(motion.at(sum(indirect, gradient[name]), space.dropped)))
+        parts = (gradient[other] * each.derivative(moving_name(name)) for other, each in former.items())
+        slopes[name] = collected(space.terms(added(parts, space.one.constant(0))))
     resting, raw = (
         collected(term for name, slope in slopes.items() for term in multiplied(slope, rate(name)).items())
         for rate in (space.resting, space.rates.__getitem__)

@@ -57,7 +57,10 @@ class Response:
 
 
 class Coordinates:
-    """`dropped` gives compartments in terms of the others. `totals` gives those whose place a total takes."""
+    """`dropped` gives compartments in terms of the others. `totals` gives those whose place a total takes.
+
+    With `relations`, which are totals that keep their values, the dropped stay but for in the denominators.
+    """
 
     def __init__(
         self,
@@ -67,9 +70,12 @@ class Coordinates:
         dropped: Mapping[str, Fraction] | None = None,
         totals: Mapping[str, Fraction] | None = None,
         point: Mapping[str, Fraction] | None = None,
+        relations: Sequence[Fraction] = (),
     ) -> None:
         motion, point = known.motion, point or known.theorem.point or {}
-        self.known, self.infected, self.dropped, self.totals = known, infected, dropped or {}, totals or {}
+        self.known, self.infected, self.totals, self.relations = known, infected, totals or {}, relations
+        self._below = dropped or {}
+        self.dropped = {} if relations else self._below
         self.one = Fraction(known.region.ring.constant(1))
         self.forms = {x: self.totals.get(x, size) for x, size in motion.state.items() if x not in self.dropped}
         empty = {name: self.one.constant(0) for name, size in point.items() if known.signs(size) <= ZERO}
@@ -80,7 +86,7 @@ class Coordinates:
         """What each variable of the polynomials stands for."""
         self.responses: dict[Powers, Response] = {}
         # From here on, a compartment's variable stands for the total that takes its place.
-        self._slots = {
+        self.slots = {
             name: size + (size - self.totals[name]) / self.totals[name].derivative(moving_name(name))
             for name, size in motion.state.items()
             if name in self.totals
@@ -94,12 +100,15 @@ class Coordinates:
             for key, rate in flows.rates[name].items():
                 term = rate * form.derivative(moving_name(name))
                 net[key] = net[key] + term if key in net else term
-        pieces = (motion.at(motion.at(flows.shapes[key], self.dropped), self._slots) * x for key, x in net.items() if x)
-        found = collected(term for piece in pieces for term in self.terms(piece))
+        found = collected(term for key, each in net.items() if each for term in self.terms(flows.shapes[key] * each))
         return {powers: each for powers, each in found.items() if not self.known.signs(each) <= ZERO}
 
     def terms(self, piece: Fraction) -> Iterable[tuple[Powers, Fraction]]:
+        """Write a function of the compartments in the ratios."""
         motion = self.known.motion
+        for factor in factors_of(piece.denominator) if self.relations else ():
+            piece *= factor / value if motion.is_constant(value := motion.at(factor, self._below)) else self.one
+        piece = motion.at(motion.at(piece, self.dropped), self.slots)
         divisor, below = self.one, Fraction(piece.denominator)
         for factor in factors_of(piece.denominator):
             while len(by_monomial(factor.numerator, motion.names)) > 1 and (below / factor).denominator.is_one():

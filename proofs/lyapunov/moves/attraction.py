@@ -28,6 +28,8 @@ class Reduction:
     """What tends to 0."""
     walls: Sequence[Fraction] = ()
     """Walls of the domain that serve as variables, as 1 - I - R does for S."""
+    relations: Sequence[Fraction] = ()
+    """If given, the dropped stay among the variables, and multiples of these totals are free."""
 
     @property
     def needs_persistence(self) -> bool:
@@ -67,6 +69,8 @@ def reductions(course: Course, limits: Sequence[Fraction] = ()) -> Iterator[Redu
                 value = course.state[name] - equation / slope
                 dropped = {key: motion.at(each, {name: value}) for key, each in dropped.items()} | {name: value}
         yield Reduction(dropped, limits)
+        if equations and names == tuple(choices(each)[0] for each in equations):
+            yield Reduction(dropped, limits, relations=equations)
 
 
 def coordinates(course: Course, reduction: Reduction, totals: Mapping[str, Fraction] | None = None) -> Coordinates:
@@ -79,6 +83,7 @@ def coordinates(course: Course, reduction: Reduction, totals: Mapping[str, Fract
         reduction.dropped,
         totals,
         point_of(course) or setting.disease_free,
+        reduction.relations,
     )
 
 

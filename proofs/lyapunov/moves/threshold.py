@@ -186,10 +186,15 @@ def _growing_total(
             weights |= own
         elif any(fed.values()):
             first, loss = block[0], -column(block[0], own)
-            if len(block) > 1 or known.signs(loss) != POSITIVE:
+            if len(block) > 1:
                 raise Stuck(f"{', '.join(block)} may feed what grows, without growing too")
-            weights[first] = fed[first] / (loss + loss)  # It then loses half of what it passes on.
-            columns.append([weights[first] * loss])
+            # So small a weight that it loses less than it passes on.
+            if known.signs(loss) == POSITIVE:
+                weights[first] = fed[first] / (loss + loss)
+                columns.append([weights[first] * loss])
+            else:
+                weights[first] = fed[first] / (course.one - rate)
+                columns.append([weights[first], -weights[first] * (loss + rate)])
     return {name: weights[name] for name in course.state if name in weights}, columns
 
 
@@ -211,6 +216,9 @@ def persistence_by_growth(course: Course, onward: Callable[[Course], Course]) ->
             return onward(case)
         if not any(known.signs(rate) == POSITIVE for _, rate, _ in growths):
             raise Stuck("the infection is not shown to grow near the disease-free state")
+        for rate in (rate for _, rate, _ in growths if 0 in known.signs(rate)):
+            for step in summed(case.known, [case.one, -rate]):
+                case = case.then(**step)
         weights, columns = _growing_total(case, linear, growths)
 
         def invaded(inner: Course) -> Course:

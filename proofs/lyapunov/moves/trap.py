@@ -147,18 +147,24 @@ def _positive_terms(fraction: Fraction) -> Fraction:
 
 
 def _pushed_back(course: Course, name: str) -> Course | None:
-    """Bound a share, which only falls once it is past a size at which its gains vanish, such as 1 in y·(1 - x)."""
-    size, rate, key = course.state[name], course.known.motion.rates[name], moving_name(name)
-    others = (Fraction(each) for each in by_monomial(rate.numerator, course.known.motion.names - {key}).values())
-    for factor in (x for each in others for x in factors_of(each.numerator) if key in x.names):
-        level = size - factor / factor.derivative(key)
+    """Bound what only falls past some size: at which its gains vanish, as in y·(1 - x), or beyond its own growth."""
+    motion, size, key = course.known.motion, course.state[name], moving_name(name)
+    rate = motion.rates[name]
+    factors = (x for each in by_monomial(rate.numerator, motion.names - {key}).values() for x in factors_of(each))
+    roots = (size - each / each.derivative(key) for each in factors if key in each.names)
+    levels = [each for each in roots if motion.is_constant(each) and course.known.signs(each) <= POSITIVE]
+    alone = dict.fromkeys(course.state, course.zero)
+    for level in (*levels, added(levels * 2, course.zero)) if levels else ():
         with suppress(Rejected):
-            loss = -course.known.motion.at(rate, {name: level}) / level
-            if course.known.motion.is_constant(loss) and course.known.signs(level) <= POSITIVE:
-                known = course.known.where_defined().assuming([(size - level, NONNEGATIVE)])
-                if (steps := steps_for(known, -rate - loss * size, NONNEGATIVE, [size - level])) is not None:
-                    fields = {"weights": {name: course.one}, "rates": {name: loss}, "supply": course.zero}
-                    return course.then("bound", **fields, beyond=level, steps=steps)
+            loss = -motion.at(rate, alone | {name: level}) / level
+            known = course.known.where_defined().assuming([(size - level, NONNEGATIVE)])
+            room = -rate - loss * size
+            moved = motion.at(Fraction(room.numerator), {name: size + level})
+            powers, scale = by_monomial(moved.numerator, motion.names), Fraction(room.denominator * moved.denominator)
+            shifted = {moving_name(x): each for x, each in course.state.items()} | {key: size - level}
+            terms = [product_of(each, shifted, Fraction(x) / scale) for each, x in powers.items()]
+            fields = {"weights": {name: course.one}, "rates": {name: loss}, "supply": course.zero}
+            return course.then("bound", **fields, beyond=level, steps=summed(known, terms))
     return None
 
 
@@ -175,7 +181,9 @@ def _damped(course: Course, weights: Weights) -> Course:
     rates, supply, terms = {name: -each for name, each in linear.items()}, [], []
     growing = [name for name in weights if not known.signs(linear[name]) <= NEGATIVE]
     for name in (each for each in growing if each in known.bounded):
-        rates[name] += (gain := _positive_terms(linear[name]))
+        gain = _positive_terms(linear[name])
+        gain += course.zero if known.signs(rates[name] + gain) <= POSITIVE else course.one
+        rates[name] += gain
         supply.append(gain * weights[name] * course.state[name])
     crowded = [name for name in growing if name not in known.bounded]
     for group in [list(weights)] if crowded and _is_crowded_together(course, weights, net) else [[x] for x in crowded]:

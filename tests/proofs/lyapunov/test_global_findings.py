@@ -94,7 +94,7 @@ def test_counters_are_said_to_be_left_out():
 def test_full_adds_the_theorems_on_boundary_equilibria():
     findings = ep.prove(ep.load_model("two_strains"), "bounded( solutions )", full=True, timeout=None)
     verdicts = {each.claim: each.verdict.value for each in findings}
-    assert verdicts["globally_stable(without(I2)) if S*beta2 < gamma2 + mu"] == "proved"
+    assert verdicts["globally_stable(without(I2)) if beta2*S < gamma2 + mu"] == "proved"
     assert sum(claim.startswith("bounded") for claim in verdicts) == 1
 
 
