@@ -34,7 +34,9 @@ def solved(course: Course, *, only_zeros: bool = False) -> Course:
 def _solutions(course: Course, only_zeros: bool) -> Iterator[Course]:
     region = course.known.region
     for equation in _equations(course):
-        names = list(map(moving_name, reversed(course.names_in(Fraction(equation)))))
+        # The infected are solved for last, since their signs are what the cases are about.
+        order = sorted(course.names_in(Fraction(equation))[::-1], key=course.setting.infected.__contains__)
+        names = list(map(moving_name, order))
         if len(equation) == 1:
             yield course.then("solve", name=names[0], value="0")
         for name in names if len(region.coefficient_signs(equation)) < 3 else ():
@@ -164,7 +166,7 @@ def _by_cases(course: Course, onward: Callable[[Course], Course]) -> Course:
     )
     for name in order if known.stage is Stage.MINIMAL else ():
         size = course.state[name]
-        if moving_name(name) in present and known.signs(size) == NONNEGATIVE:
+        if present & region.now(size).names & known.motion.names and known.signs(size) == NONNEGATIVE:
             cases = {
                 word: onward(course.within(known.assuming([(size, signs)]))).moves
                 for word, signs in ((">", POSITIVE), ("==", ZERO))
