@@ -1,5 +1,6 @@
 """Exact rational functions, and the determinants that the checker needs."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cache, cached_property, lru_cache, reduce
 from itertools import compress
@@ -78,13 +79,21 @@ class Fraction:
             shared = numerator.gcd(denominator) * denominator.leading_coefficient()
             self.numerator, self.denominator = numerator / shared, denominator / shared
 
+    @staticmethod
+    def _in_lowest_terms(numerator: fmpq_mpoly, denominator: fmpq_mpoly) -> "Fraction":
+        fraction = Fraction(numerator)
+        fraction.denominator = denominator
+        return fraction
+
     def __add__(self, other: "Fraction") -> "Fraction":
         shared = self.denominator.gcd(other.denominator)
         left, right = other.denominator / shared, self.denominator / shared
-        return Fraction(self.numerator * left + other.numerator * right, self.denominator * left)
+        top = self.numerator * left + other.numerator * right
+        cancelled = top.gcd(shared)  # Only a factor of both denominators can cancel.
+        return self._in_lowest_terms(top / cancelled, self.denominator / cancelled * left)
 
     def __neg__(self) -> "Fraction":
-        return Fraction(-self.numerator, self.denominator)
+        return self._in_lowest_terms(-self.numerator, self.denominator)
 
     def __sub__(self, other: "Fraction") -> "Fraction":
         return self + -other
@@ -128,6 +137,18 @@ class Fraction:
                 weights = [value.numerator**k * value.denominator ** (degree - k) for k in range(degree + 1)]
                 result = Fraction(*(sum((c * w for c, w in zip(part, weights, strict=False)), zero) for part in parts))
         return result
+
+
+def sum_of(fractions: Iterable[Fraction]) -> Fraction:
+    """Add one or more. Those that divide by a rare variable go first, so that it cancels before it spreads."""
+    parts = [(names_of(each.denominator), each) for each in fractions]
+    counts = Counter(name for names, _ in parts for name in sorted(names))
+    for name in sorted(counts, key=counts.__getitem__):
+        alike = sorted((each for names, each in parts if name in names), key=lambda each: len(each.denominator))
+        if len(alike) > 1:
+            total = reduce(Fraction.__add__, alike)
+            parts = [*(part for part in parts if name not in part[0]), (names_of(total.denominator), total)]
+    return reduce(Fraction.__add__, (each for _, each in parts))
 
 
 Matrix = Sequence[Sequence[Fraction]]

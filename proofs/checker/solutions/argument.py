@@ -41,7 +41,7 @@ def check_argument(theorem: Theorem, constants: Region, argument: Argument, *, i
 
 def descent(known: Knowledge, move: moves.Descent) -> None:
     ((fall, _),) = known.theorem.goal.stated
-    lyapunov.descent(known.assuming(known.theorem.of_solution), -fall, move.terms, move.steps)
+    lyapunov.descent(known.assuming(known.theorem.of_solution), [-fall], move.terms, move.steps)
 
 
 def conclude(known: Knowledge) -> None:

@@ -10,7 +10,7 @@ With g(y) = y - 1 - ln y, which is positive but for g(1) = 0, a function is a su
 from dataclasses import replace
 
 from ..claims.vocabulary import Z, moving_name
-from ..core.algebra import Fraction, Rejected, limit, powers_of, require
+from ..core.algebra import Fraction, Rejected, limit, powers_of, require, sum_of
 from ..core.arguments import Atom, Entropy, Invariance, Linearise, Lyapunov
 from ..core.steps import Steps
 from ..core.syntax import MAX_DEGREE, NONNEGATIVE, POSITIVE, ZERO, Condition
@@ -19,7 +19,7 @@ from .knowledge import Function, Knowledge, Run, Stage
 
 def lyapunov(known: Knowledge, move: Lyapunov) -> Knowledge:
     require(known.stage is not Stage.LINEAR and move.function, "there is no Lyapunov function here")
-    is_global, change, zeros = known.stage is Stage.SOLUTIONS, known.read("0"), []
+    is_global, changes, zeros = known.stage is Stage.SOLUTIONS, [], []
     positive, held = list[Condition](), set[str]()
     for atom in move.function:
         weight, size, centre = known.positive(atom.weight), known.read(atom.of), known.constant(atom.at)
@@ -35,7 +35,7 @@ def lyapunov(known: Knowledge, move: Lyapunov) -> Knowledge:
             slope = size.constant(1)
         else:
             require(atom.kind == "square", f"there is no term {atom.kind[:20]!r}")
-        change += weight * slope * known.change(size)
+        changes.append(weight * slope * known.change(size))
         zeros.append(size - centre)
         held |= {name} if name else set()
     if is_global:
@@ -47,7 +47,7 @@ def lyapunov(known: Knowledge, move: Lyapunov) -> Knowledge:
             known.require_near_equilibrium(size, f"{str(size)[:80]} may be 0")
         known = replace(known.assuming(positive), bounded=known.bounded | held, is_dissipative=False)
     require(all(known.signs(size) <= POSITIVE for size, _ in positive), "a logarithm may not be defined")
-    terms = descent(known, change, move.terms, move.steps)
+    terms = descent(known, changes, move.terms, move.steps)
     return replace(known, function=Function(tuple(zeros), terms, is_global))
 
 
@@ -69,13 +69,15 @@ def _factor(known: Knowledge, atom: Atom, name: str | None) -> Fraction:
     return factor
 
 
-def descent(known: Knowledge, change: Fraction, terms: tuple[str | Entropy, ...], steps: Steps) -> tuple[Fraction, ...]:
-    """Check that -change is a sum of terms that are not negative, the last of which is what is left.
+def descent(
+    known: Knowledge, changes: list[Fraction], terms: tuple[str | Entropy, ...], steps: Steps
+) -> tuple[Fraction, ...]:
+    """Check that the changes add up to minus a sum of terms that are not negative, the last of which is what is left.
 
     Return, for each, a rational function that is not negative, and is 0 just where the term is. The logarithms in the
     terms g(y) must cancel, factor by factor.
     """
-    rest, zero = -change, change.constant(0)
+    values, zero = [*changes], known.read("0")
     logarithms, bases = dict[str, Fraction](), dict[str, Fraction]()
     needs, found = list[Condition](), []
     for term in terms:
@@ -83,7 +85,7 @@ def descent(known: Knowledge, change: Fraction, terms: tuple[str | Entropy, ...]
             found.append(value := known.read(term))
             needs.append((value, NONNEGATIVE))
         else:
-            weight, ratio = known.constant(term.weight), change.constant(1)
+            weight, ratio = known.constant(term.weight), zero.constant(1)
             for text, power in term.g.items():
                 limit(abs(power), MAX_DEGREE, "a degree")
                 bases[text] = bases.get(text) or known.read(text)
@@ -93,7 +95,8 @@ def descent(known: Knowledge, change: Fraction, terms: tuple[str | Entropy, ...]
             value = weight * (ratio - ratio.constant(1))
             found.append(value * (ratio - ratio.constant(1)))
             needs.append((weight, NONNEGATIVE))
-        rest -= value
+        values.append(value)
+    rest = -sum_of(values)
     require(all(map(known.vanishes, logarithms.values())), "the logarithms in the derivative do not cancel")
     needs += [(each, POSITIVE) for each in bases.values()]
     if known.vanishes(rest):
