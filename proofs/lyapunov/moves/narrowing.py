@@ -35,8 +35,8 @@ def _solutions(course: Course, only_zeros: bool) -> Iterator[Course]:
     region = course.known.region
     for equation in _equations(course):
         # The infected are solved for last, since their signs are what the cases are about.
-        order = sorted(course.names_in(Fraction(equation))[::-1], key=course.setting.infected.__contains__)
-        names = list(map(moving_name, order))
+        order = sorted(course.names_in(Fraction(equation)), key=lambda name: name not in course.setting.infected)
+        names = list(map(moving_name, reversed(order)))
         if len(equation) == 1:
             yield course.then("solve", name=names[0], value="0")
         for name in names if len(region.coefficient_signs(equation)) < 3 else ():
