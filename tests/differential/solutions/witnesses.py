@@ -6,6 +6,7 @@ from .conclusions import approach, dies_out, infected_equilibria, subjects
 from .formulas import holds
 from .functions import slope
 from .reference import MARGIN, Reference, distance
+from .trajectories import Trajectory
 
 
 def judge_witness(claim, finding, writing, random):
@@ -42,7 +43,8 @@ def _leaves(claim, reference, equilibria, state):
 
 
 def _escapes(claim, reference, equilibria, state):
-    return any(each.is_unbounded for each in reference.trajectories) or None
+    trajectory = Trajectory(reference, state)
+    return reference.is_allowed(state) and (trajectory.is_unbounded or (False if trajectory.has_settled else None))
 
 
 def _fails_to_attract(claim, reference, equilibria, state):
