@@ -53,7 +53,7 @@ def test_no_global_verdict_on_a_random_model_is_contradicted():
         (BOUNDED, {"S": [*SI["S"], "+ Lambda"]}, "a solution enters the region"),
         (ENDEMIC, {"X": ["+ X", "- X*Y"], "Y": ["+ X*Y", "- Y"]}, "a solution reaches the equilibrium"),
         (ENDEMIC, {"X": ["+ 6*(1 + X^2)/(11 + X^2)", "- X"]}, "no other equilibrium is positive"),
-        (DISEASE_FREE, {"I": [*SI["I"], "+ 9*S*I^2/(1 + I)"]}, "a solution reaches the equilibrium"),
+        (DISEASE_FREE, {"I": [*SI["I"], "+ 900*S*I^2/(1 + I)"]}, "a solution reaches the equilibrium"),
     ],
 )
 def test_a_proof_for_one_model_is_contradicted_by_another(claim, changes, fault):

@@ -33,12 +33,13 @@ def infected_equilibria(reference):
 
 
 def dies_out(reference, trajectory):
-    """The infected are next to none, and their own equations keep them falling, so that underflow is not the cause."""
+    """The infected are next to none, and do not come back. Once they underflow, their own equations must say so."""
     if not trajectory.has_settled or trajectory.underflowed(reference.inhabited):
         return False
     sums = [window[reference.infected].sum(axis=0).max() for window in trajectory.windows[-3:]]
     if sums[-1] > 1e-40:
-        return trajectory.ending == "horizon" and sums[2] < sums[1] / 2 < sums[0] / 4 and sums[2] < 1e-4
+        is_falling = sums[2] < sums[1] / 2 < sums[0] / 4 and sums[2] < 1e-4
+        return trajectory.ending == "horizon" and (is_falling or sums[2] < min(1e-12, 1.01 * sums[0]))
     rates = [np.linalg.eigvals(reference.infected_block(state)).real.max() for state in trajectory.last.T]
     return np.mean(rates) < -MARGIN
 
@@ -105,7 +106,8 @@ def _persistent(claim, reference, finding, writing):
 def _exists(claim, reference, finding, writing):
     if reference.meets(claim.condition):
         found = any(True for _ in infected_equilibria(reference))
-        is_absent = not found and all(dies_out(reference, each) for each in reference.trajectories)
+        is_absent = not found and all(each.last[reference.infected].max() < 1e-4 for each in reference.trajectories)
+        is_absent = is_absent and any(dies_out(reference, each) for each in reference.trajectories)
         yield "an equilibrium has infection", found or (False if is_absent else None), "none, and infection dies out"
 
 

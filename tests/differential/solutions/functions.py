@@ -85,8 +85,11 @@ def _limit_states(argument, reference, values_at, equilibrium):
 
 
 def judge_function(function, finding, writing, reference, equilibrium):
+    # A level of the disease-free state that has no formula is named, as S_0.
+    levels = {f"{name}_0": level for name, level in writing.values({}, equilibrium).items()}
+
     def plain_values(states):
-        return writing.values(reference.parameters, states, equilibrium)
+        return levels | writing.values(reference.parameters, states, equilibrium)
 
     def values_at(states):
         return argument.completed(plain_values(states))

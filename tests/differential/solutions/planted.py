@@ -59,6 +59,10 @@ def _backward_bifurcation(system, random):
 
 def _superinfection(system, random):
     """One strain takes over the hosts of another; or, within one strain, contact speeds the first stage."""
+    if "Ic" in system.terms and system.family == "strains" and random.random() < 0.7:
+        # Each of three beats the next, and they may chase each other for ever.
+        system.flow("Ia", "Ic", "u2*Ia*Ic")
+        system.flow("Ic", "Ib", "u3*Ic*Ib")
     source, target = ("Ib", "Ia") if system.family == "strains" else system.infected[:2]
     system.flow(source, target, f"u1*{source}*{target}")
 
@@ -77,6 +81,21 @@ def _unbounded_compartment(system, random):
     )
 
 
+def _predator(system, random):
+    """It may invade the disease-free state, and then hold the hosts below the threshold."""
+    prey = random.choice([name for name in system.terms if name not in system.empty])
+    meal = random.choice([f"u1*{prey}*X", f"u1*{prey}*X/(1 + {prey})"])
+    system.flow(prey, system.add("X", empty=True), meal)
+    system.move("X", None, "u2")
+    system.disease_free["X"] = "0"
+
+
+def _frozen_compartment(system, random):
+    """It moves only while there is infection, so that it may come to rest anywhere."""
+    source = random.choice(system.infected)
+    system.terms["X"], system.disease_free["X"] = [f"+ {source}", f"- {source}*X"], "1"
+
+
 def _constant_removal(system, random):
     system.flow(random.choice([name for name in system.terms if name not in system.empty]), None, "u1")
 
@@ -89,7 +108,7 @@ def _leaking_domain(system, random):
 def _can_take(system, change):
     if change is _superinfection:
         return system.family in ("stages", "strains") and len(system.infected) > 1
-    if change in (_constant_removal, _leaking_domain):
+    if change in (_predator, _constant_removal, _leaking_domain):
         return not system.totals and not system.domain
     return True
 
@@ -102,6 +121,8 @@ _CHANGES = {
     _backward_bifurcation: 3,
     _superinfection: 3,
     _unbounded_compartment: 3,
+    _predator: 3,
+    _frozen_compartment: 1,
     _constant_removal: 1,
     _leaking_domain: 1,
 }

@@ -92,14 +92,12 @@ class Reference:
 
     @cached_property
     def disease_free(self):
-        """Of several, the largest that is stable without infection; else the largest."""
-
-        def rank(state):
-            kept = np.flatnonzero(state)
-            block = self.jacobian(state)[np.ix_(kept, kept)]
-            return not len(kept) or np.linalg.eigvals(block).real.max() < MARGIN, state.sum()
-
-        return max(self.equilibria(self.system.empty, guided=False), key=rank, default=None)
+        """The one that the model names, or else the one at which the hosts are present."""
+        chosen = {name: value(each, self.parameters) for name, each in self.system.disease_free.items()}
+        found = [each.copy() for each in self.equilibria(self.system.empty, guided=False)]
+        for state in found:
+            state[self.places(chosen)] = list(chosen.values())
+        return next((state for state in found if self.is_at_rest(state)), None)
 
     @cached_property
     def r0(self):
@@ -125,16 +123,24 @@ class Reference:
         return self._equilibria[key]
 
     def _solved(self, present, guess):
-        state = np.zeros(len(self.names))
+        def state_at(logarithms):
+            state = np.zeros((len(self.names), *logarithms.shape[1:]), logarithms.dtype)
+            state[present] = np.exp(logarithms)
+            return state
 
         def residual(logarithms):
-            state[present] = np.exp(np.clip(logarithms, -60, 60))
-            totals = [state[places].sum() / total - 1 for places, total in self.totals]
-            return np.concatenate([self.rates(state)[present] / state[present], totals])
+            state = state_at(logarithms)
+            totals = [state[places].sum(axis=0) / total - 1 for places, total in self.totals]
+            return np.array([*(self.rates(state)[present] / state[present]), *totals])
 
+        def jacobian(logarithms):
+            return residual(logarithms[:, None] + 1j * STEP * np.eye(len(present))).imag / STEP
+
+        logarithms = np.log(np.maximum(guess[present], 1e-9))
         if present:
-            options = {"xtol": 1e-14, "ftol": 1e-14, "maxiter": 60 * len(state)}
-            residual(root(residual, np.log(np.maximum(guess[present], 1e-9)), method="lm", options=options).x)
+            options = {"xtol": 1e-14, "ftol": 1e-14, "maxiter": 150, "factor": 1}
+            logarithms = root(residual, logarithms, jac=jacobian, method="lm", options=options).x
+        state = state_at(logarithms)
         # A compartment that only tends to 0 belongs to another face.
         is_inside = np.all(state[present] > 1e-8) and state.max() < 1e8
         return state if is_inside and self.is_allowed(state) and self.is_at_rest(state, 1e-12) else None
@@ -151,8 +157,8 @@ class Reference:
 
     @cached_property
     def trajectories(self):
-        """From starts far off on every side, and from one with very few infected."""
-        starts = [self.state(5) for _ in range(3)]
+        """From starts far off on every side, from a moderate one, and from one with very few infected."""
+        starts = [self.state(spread) for spread in (5, 5, 5, 0.5)]
         few = self.state(2)
         few[self.infected] *= 1e-6
         for places, total in self.totals:

@@ -14,7 +14,7 @@ import epiproof as ep
 
 from ..tally import Fault, Tally
 from .conclusions import JUDGES, subjects
-from .functions import judge_function
+from .functions import Argument, judge_function
 from .planted import random_system
 from .reference import Reference
 from .system import Claim
@@ -112,7 +112,7 @@ class Trial:
     def _sequels(self, writing, finding):
         """The claims that a global proof should settle, and its function with one weight changed."""
         claims = [Claim("unique", "endemic"), Claim("stable", "endemic")] * (not writing.steps)
-        if finding.lyapunov:
+        if finding.lyapunov and not Argument(finding, ()).is_on_limit_sets:
             function, name = finding.lyapunov.function, writing.name[self.random.choice(self.system.compartments)]
             changed = f"{function} + ({name} - star({name})*log({name}))/{self.random.choice((1, 50))}"
             claims += [Claim("nonincreasing", function), Claim("nonincreasing", changed, changed=True)]

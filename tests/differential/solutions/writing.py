@@ -27,8 +27,9 @@ class Writing:
         """The generator's compartment, over this writing's."""
         if "rescaled" in self.steps:
             self.unit = {name: Fraction(random.choice(("1", "2", "10", "1/3"))) for name in self.unit}
-            for members in system.totals.values():
-                self.unit[members[0]] = Fraction(1)
+            # A total keeps its `let` name only if its weights are whole numbers without a common factor.
+            for first, *others in system.totals.values():
+                self.unit |= {first: Fraction(1)} | {name: max(self.unit[name], Fraction(1)) for name in others}
         self.keys = self._keys()
 
     @property
