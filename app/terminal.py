@@ -41,6 +41,7 @@ def finding_as_json(finding: "Finding") -> dict[str, Any]:
         "lyapunov": None if finding.lyapunov is None else asdict(finding.lyapunov),
         "region": None if finding.region is None else list(finding.region),
         "argument": list(finding.argument),
+        "related": list(map(finding_as_json, finding.related)),
     }
 
 
@@ -115,6 +116,8 @@ def print_findings(findings: Sequence["Finding"]) -> None:
             ):
                 if text:
                     print(f"  {label}: {text}")
+        for other in finding.related:
+            print(f"  related, {other.verdict.value}: {other.claim}")
     for label, notes in (("Assumed", "assumptions"), ("Rests on", "rests_on")):
         for note in dict.fromkeys(note for finding in findings for note in getattr(finding, notes)):
             print(f"{label}: {note}")

@@ -1,9 +1,10 @@
 """The entry point for deciding claims, each within limits of time and memory."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import sympy as sp
 
@@ -15,8 +16,16 @@ from epiproof.numeric.equilibria.parameters import (
     read_values,
     settable_names,
 )
-from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, DEFAULT_TIMEOUT, Exceeded, Progress, limited_map
+from epiproof.numeric.runtime.workers import (
+    DEFAULT_MEMORY_MB,
+    DEFAULT_TIMEOUT,
+    Exceeded,
+    Progress,
+    limited_in_parallel,
+    limited_map,
+)
 from epiproof.proofs.findings.finding import Finding, Findings, Verdict
+from epiproof.proofs.findings.interpretation import backward_condition, interpreted, needs_condition, probably_meant
 from epiproof.proofs.findings.moment_witnesses import about_the_pde
 from epiproof.proofs.findings.statements import NotRational, further_claims, standard_claims
 from epiproof.proofs.lyapunov.prover import by_argument, by_cheaper_route
@@ -70,17 +79,50 @@ def prove(
     except UnsupportedError as error:
         texts = claims or model.claims or ["stable(endemic)"]
         return Findings(_undecided(parse_claim(text, Scope()), (), str(error)) for text in texts)
-    findings = Findings()
+    decide, limits = partial(_decide, derivation.model, pins), (timeout, memory_mb)
+    outcomes = limited_in_parallel(decide, parsed, *limits, progress)
+    findings = Findings(map(partial(_or_undecided, pins), parsed, outcomes))
     findings.asked = len(texts)
-    shown = progress and (lambda *_: progress(len(findings), len(parsed)))
-    outcomes = limited_map(partial(_decide, derivation.model, pins), parsed, timeout, memory_mb, shown)
-    for claim, outcome in zip(parsed, outcomes, strict=True):
-        findings.append(
-            _undecided(claim, pins, f"{outcome.reason}; raise it, or {ADVICE}")
-            if isinstance(outcome, Exceeded)
-            else outcome
-        )
+    if derivation.kind is not Kind.PDE:
+        _follow_up(derivation, pins, parsed, findings, limits)
     return findings
+
+
+def _follow_up(
+    derivation: Derivation,
+    pins: Sequence[Comparison],
+    claims: Sequence[Claim],
+    findings: list[Finding],
+    limits: tuple[float | None, int],
+) -> None:
+    """Add to each refutation the claim that was probably meant, and the condition for a backward bifurcation."""
+    below = [index for index, claim in enumerate(claims) if needs_condition(claim, findings[index])]
+    texts, asked = map(probably_meant, claims, findings), {each.text for each in claims}
+    meant = {index: derivation.read_claim(text) for index, text in enumerate(texts) if text and text not in asked}
+    jobs: list[Callable[[], Any]] = [partial(_decide, derivation.model, pins, each) for each in meant.values()]
+    outcomes = limited_in_parallel(
+        _called, [*jobs, *[partial(_backward_condition, derivation.model)] * bool(below)], *limits
+    )
+    for (index, claim), outcome in zip(meant.items(), outcomes, strict=False):
+        findings[index] = replace(findings[index], related=(_or_undecided(pins, claim, outcome),))
+    for index in below if below and isinstance(outcomes[-1], str) else ():
+        findings[index] = replace(findings[index], explanation=f"{findings[index].explanation}; {outcomes[-1]}")
+
+
+def _called(job: Callable[[], Any]) -> Any:
+    return job()
+
+
+def _backward_condition(model: Model) -> str | None:
+    return backward_condition(derive(model))
+
+
+def _or_undecided(pins: Sequence[Comparison], claim: Claim, outcome: Finding | Exceeded) -> Finding:
+    return (
+        _undecided(claim, pins, f"{outcome.reason}; raise it, or {ADVICE}")
+        if isinstance(outcome, Exceeded)
+        else outcome
+    )
 
 
 def _further(derivation: Derivation, timeout: float | None, memory_mb: int) -> list[str]:
@@ -119,7 +161,7 @@ def _decide(model: Model, pins: Sequence[Comparison], claim: Claim) -> Finding:
     try:
         derivation = derive(model)
         derivation.require_formulas()
-        return _PROVERS[derivation.kind](derivation, claim, pins)
+        return interpreted(_PROVERS[derivation.kind](derivation, claim, pins))
     except UnsupportedError as error:
         return _undecided(claim, [*model.assumptions, *pins], str(error))
 

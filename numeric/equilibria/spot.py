@@ -40,7 +40,7 @@ class Spot:
         rows = self.derivation.next_generation.K.tolist()
         numbers = [[self.disease_free(each).rational for each in row] for row in rows] if len(rows) > _FEW_TYPES else []
         if numbers and not any(None in row for row in numbers):
-            return perron_root(fmpq_mat(numbers))
+            return perron_root(fmpq_mat([[each or 0 for each in row] for row in numbers]))
         return self.disease_free(self.derivation.R0)
 
     @cached_property

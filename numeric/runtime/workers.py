@@ -27,6 +27,8 @@ Progress = Callable[[int, int], None]
 DEFAULT_TIMEOUT = 60.0
 DEFAULT_MEMORY_MB = 4096
 _PR_SET_PDEATHSIG = 1
+_CLAIM_WORKERS = 2
+"""More would multiply the memory that a run may take."""
 _TICK = 1.0
 """A parent that waits shows as much this often, in seconds."""
 # Forking spares a worker the import of SymPy, but is safe only on Linux.
@@ -91,6 +93,44 @@ def limited_map(
                 yield outcome
         if isinstance(outcome, Exceeded):
             yield outcome
+
+
+def limited_in_parallel(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    timeout: float | None,
+    memory_mb: int,
+    progress: Progress | None = None,
+) -> list[Result | Exceeded]:
+    """Do what `limited_map` does, on two cores if there are two. `progress` hears how many items are done."""
+    check_limits(timeout, memory_mb)
+    if timeout is None or len(items) < 2 or available_cores() < 2:
+        results: list[Result | Exceeded] = []
+        shown = progress and (lambda *_: progress(len(results), len(items)))
+        results.extend(limited_map(function, items, timeout, memory_mb, shown))
+        return results
+    waiting, done = deque(range(len(items))), dict[int, Result | Exceeded]()
+    busy: dict[Connection, tuple[int, float, ExitStack]] = {}
+    with ExitStack() as everything:
+        while waiting or busy:
+            while waiting and len(busy) < _CLAIM_WORKERS:
+                own = everything.enter_context(ExitStack())
+                pipe = own.enter_context(_worker(_serve_numbers, function, items, memory_mb))
+                pipe.send(waiting[0])
+                busy[pipe] = waiting.popleft(), time.monotonic() + timeout, own
+            wait(list(busy), max(0, min(_TICK, *(end - time.monotonic() for _, end, _ in busy.values()))))
+            for pipe, (index, end, own) in list(busy.items()):
+                if pipe.poll() or time.monotonic() >= end:
+                    done[index] = _receive(pipe, timeout, memory_mb, None, end)
+                    del busy[pipe]
+                    if waiting and not isinstance(done[index], Exceeded):  # It keeps what it has derived.
+                        pipe.send(waiting[0])
+                        busy[pipe] = waiting.popleft(), time.monotonic() + timeout, own
+                    else:
+                        own.close()
+            if progress:
+                progress(len(done), len(items))
+    return [done[index] for index in range(len(items))]
 
 
 @dataclass(frozen=True)
@@ -225,8 +265,10 @@ def _become_worker(pipe: Connection, is_stepwise: bool) -> None:
     _listener.set((lambda done, total: pipe.send(_Step(done, total))) if is_stepwise else None)
 
 
-def _receive(pipe: Connection, timeout: float, memory_mb: int, progress: Progress | None) -> Any:
-    step, deadline = _Step(0, 0), time.monotonic() + timeout
+def _receive(
+    pipe: Connection, timeout: float, memory_mb: int, progress: Progress | None, end: float | None = None
+) -> Any:
+    step, deadline = _Step(0, 0), end or time.monotonic() + timeout
     while True:
         if pipe.poll(min(_TICK, max(0, deadline - time.monotonic()))):
             try:
@@ -268,6 +310,19 @@ def _serve_requests(pipe: Connection, function: Callable[[Item], Result], is_ste
 def _serve_within_limits(
     pipe: Connection, function: Callable[[Item], Result], items: Sequence[Item], memory_mb: int, is_stepwise: bool
 ) -> None:
+    _become_limited(pipe, memory_mb, is_stepwise)
+    for item in items:
+        _answer(pipe, function, item)
+
+
+def _serve_numbers(pipe: Connection, function: Callable[[Item], Result], items: Sequence[Item], memory_mb: int) -> None:
+    _become_limited(pipe, memory_mb, is_stepwise=False)
+    with suppress(EOFError, ConnectionError):  # The parent has gone.
+        while True:
+            _answer(pipe, function, items[pipe.recv()])
+
+
+def _become_limited(pipe: Connection, memory_mb: int, is_stepwise: bool) -> None:
     _become_worker(pipe, is_stepwise)
     # FLINT prints as it aborts, which would spoil JSON on standard output.
     faulthandler.disable()
@@ -276,8 +331,6 @@ def _serve_within_limits(
     os.dup2(silence, 2)
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     _cap_memory(memory_mb)
-    for item in items:
-        _answer(pipe, function, item)
 
 
 def _cap_memory(megabytes: int) -> None:

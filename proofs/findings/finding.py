@@ -35,6 +35,8 @@ class Witness:
     """For a comparison, its left side minus its right."""
     state: dict[str, str] | None = None
     """Where a solution leaves the orthant, or a function rises, or an unbounded solution starts."""
+    kind: str | None = None
+    """How stability or uniqueness fails: "oscillation", "saddle", "marginal", "continuum" or "several"."""
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,8 @@ class Lyapunov:
     weights: dict[str, str]
     """By the compartment or total that each term is about. They are already in `function`."""
     derivative: str
+    is_for_limit_sets: bool = False
+    """Whether the derivative has that form, or its sign, only on the limit sets that the argument describes."""
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,8 @@ class Finding(Typeset):
     """For `bounded`, inequalities that every solution meets in the limit, and keeps once it meets them."""
     argument: tuple[str, ...] = field(default=(), repr=False)
     """A proof about solutions in words, with formulas between backticks."""
+    related: tuple["Finding", ...] = field(default=(), repr=False)
+    """For a refutation, the finding for the claim that was probably meant."""
 
     def __bool__(self) -> NoReturn:
         raise TypeError("failing to prove is not refuting: compare finding.verdict with a Verdict member")
@@ -90,6 +96,8 @@ class Finding(Typeset):
             for real, imaginary in ((each["re"], each["im"]) for each in witness.roots[:1] if each["re"]):
                 pair = rf" \pm {number_in_latex(imaginary)}\,i" if imaginary and imaginary != "0" else ""
                 texts[-1] += f" The rightmost eigenvalue is ${number_in_latex(real or '0')}{pair}$."
+        for each in self.related:
+            texts.append(f"A related claim is {each.verdict.value}: {each.passages()[0]}")
         return [*texts, *[escape(f"It rests on {'; '.join(self.rests_on)}.")] * bool(self.rests_on)]
 
 
@@ -112,7 +120,7 @@ class Findings(list[Finding]):
 
 def certificate(findings: Iterable[Finding]) -> dict[str, Any]:
     """Gather the findings' proofs and counterexamples into a certificate, ready for `json.dump`."""
-    backed = [each for each in findings if each.proof is not None]
+    backed = [each for finding in findings for each in (finding, *finding.related) if each.proof is not None]
     refutations = [each.proof for each in backed if each.verdict is Verdict.REFUTED]
     proofs = [each.proof for each in backed if each.verdict is not Verdict.REFUTED]
     return {

@@ -32,7 +32,7 @@ _FEW_INFECTED = 6
 """Up to this many, the polynomial that defines R0 is short enough to work with."""
 
 
-class _Attempt:
+class Attempt:
     """One reading of the claim: with the polynomial that defines R0, or without it."""
 
     def __init__(self, derivation: Derivation, claim: Claim, entry: Entry, *, is_implicit: bool) -> None:
@@ -59,7 +59,7 @@ class _Attempt:
             or []
         )
 
-    def example(self, others: Sequence["_Attempt"] = ()) -> tuple[points.Values, Steps] | None:
+    def example(self, others: Sequence["Attempt"] = ()) -> tuple[points.Values, Steps] | None:
         for each in (self, *others):
             theorem = each.theorem
             conditions = theorem.given + theorem.state * (theorem.kind == "unique")
@@ -76,16 +76,16 @@ class ArgumentDecision:
     def __init__(self, derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> None:
         self.derivation, self.claim = derivation, claim
         self.entry = statement(derivation, claim, pins, with_domain=str(claim.statement) == "exists(endemic)")
-        self.first = _Attempt(derivation, claim, self.entry, is_implicit="new_infections" in self.entry)
+        self.first = Attempt(derivation, claim, self.entry, is_implicit="new_infections" in self.entry)
         self.point: points.Values = {}
         """The example or counterexample of the finding, by the checker's names."""
 
     @cached_property
-    def _explicit(self) -> list[_Attempt]:
+    def _explicit(self) -> list[Attempt]:
         is_short = self.first.theorem.has_implicit_r0 and len(self.first.theorem.infected) <= _FEW_INFECTED
-        return [_Attempt(self.derivation, self.claim, self.entry, is_implicit=False)] if is_short else []
+        return [Attempt(self.derivation, self.claim, self.entry, is_implicit=False)] if is_short else []
 
-    def _attempts(self) -> Iterator[_Attempt]:
+    def _attempts(self) -> Iterator[Attempt]:
         # A given function has its own weights, whose signs can only follow from the formula for R0.
         yield from [self.first] * (self.first.theorem.kind != "nonincreasing" or not self._explicit)
         yield from self._explicit
@@ -121,18 +121,21 @@ class ArgumentDecision:
         why, witness = described(self.derivation, self.claim, theorem, found)
         return self._finding(Verdict.REFUTED, why, found.entry, witness)
 
-    def _proved(self, attempt: _Attempt, steps: Steps) -> Finding:
-        arguments = attempt.routes.arguments
+    @staticmethod
+    def _checked(entry: Entry) -> Verdict:
+        try:
+            return Verdict(check_proof(entry))
+        except Rejected as error:
+            complaint = f"the checker rejected the proof that was found ({error}); please report this"
+            raise UnsupportedError(complaint) from None
+
+    def _proved(self, attempt: Attempt, steps: Steps) -> Finding:
+        arguments = attempt.routes.cited_in(steps)
         if found := arguments and (attempt.example() or attempt.example(self._explicit)):
             self.point, entry = found[0], attempt.entry | {"steps": steps, "arguments": arguments, "example": found[1]}
         else:
             entry = self._vacuous()
-        try:
-            verdict = Verdict(check_proof(entry))
-        except Rejected as error:
-            raise UnsupportedError(
-                f"the checker rejected the proof that was found ({error}); please report this"
-            ) from None
+        verdict = self._checked(entry)
         if verdict is Verdict.VACUOUS:
             return self._finding(verdict, "nothing meets its hypotheses", entry)
         told = Narration(entry, self.derivation.model.names - self.derivation.model.let.keys())

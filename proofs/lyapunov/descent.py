@@ -57,7 +57,8 @@ def _decompositions(routes: Routes, region: Region) -> Iterator[tuple[list[Any],
     from epiproof.proofs.lyapunov.families.given import decomposed  # It loads SciPy.
 
     samples, totals = generic_samples(piece, SAMPLES), useful_totals(course)
-    options = [(Reduction({}), {}), *((each, {}) for each in attraction.reductions(course) if each.dropped)]
+    options: list[tuple[Reduction, dict[str, Fraction]]] = [(Reduction({}), {})]
+    options += [(each, {}) for each in attraction.reductions(course) if each.dropped]
     options += [(Reduction({}), walls)] if (walls := attraction.with_walls(course)) else []
     for reduction, places in options if samples else ():
         with suppress(*FAILURES, ZeroDivisionError):

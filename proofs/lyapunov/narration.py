@@ -59,6 +59,8 @@ class Narration:
         elif first["moves"][0]["rule"] != "descent":
             yield "No rate is negative where its compartment is empty, so solutions stay non-negative."
         yield from [f"Nor does the flow point out of the domain, where {domain}."] * bool(domain)
+        for name in (x for x, size in self.entry.get("disease_free", {}).items() if size == x):
+            yield f"Let {_quoted(self.read(f'_{name}_free'))} be the value of `{name}` at the disease-free state."
         yield from self._moves(first["moves"])
         if others:
             yield "Where a parameter is at an end of its range, the certificate has a like argument for that case."
@@ -161,7 +163,9 @@ class Narration:
             named += [f"`{short} = {text}`"] * (short != weight)
         change = notation.derivative(move["terms"])
         self.methods.append("a Lyapunov function")
-        self.lyapunov = self.lyapunov or Lyapunov(notation.spelled_out(whole), weights, notation.spelled_out(change))
+        self.lyapunov = self.lyapunov or Lyapunov(
+            notation.spelled_out(whole), weights, notation.spelled_out(change), self._is_in_limit
+        )
         has_g = any(each["kind"] == "volterra" for each in move["function"])
         yield f"With {notation.definition_of_g}, take" if has_g else "Take"
         yield f"`{self._name} = {in_order(shown)}`"
@@ -198,6 +202,10 @@ class Narration:
         elif held:
             text += f" Since {_and(held)} for all time, the equations then give `{name} = 0`."
         yield f"{text} By LaSalle's invariance principle, every limit set has {zeros}."
+
+    def _limit(self, _: Move) -> Iterator[str]:
+        yield from ["Consider any limit set."] * (not self._is_in_limit)
+        self._is_in_limit = True
 
     def _present(self, move: Move) -> Iterator[str]:
         yield f"{self._opening()} `{move['name']} > 0`, since no solution in such a set keeps it empty."

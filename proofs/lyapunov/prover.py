@@ -1,28 +1,51 @@
 """Where arguments about solutions are used: for their own claims, and as the cheaper route to some local ones."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 
 from epiproof.proofs.findings.confirmation import compare_with_spot_check
 from epiproof.proofs.findings.finding import Finding, Verdict
 from epiproof.proofs.findings.statements import NotRational
-from epiproof.proofs.provers.abstraction import decide_with_named_parts
+from epiproof.proofs.provers.abstraction import Deciding, decide_with_named_parts
 from epiproof.proofs.provers.best_evidence import by_certificate
+from epiproof.symbolic.algebra.rational import divisors_of
 from epiproof.symbolic.ode.derivation import Derivation
-from epiproof.symbolic.syntax.claims import Claim, Comparison, Property
-from epiproof.symbolic.syntax.errors import Disagreement, UnsupportedError
+from epiproof.symbolic.syntax.claims import Claim, Comparison
+from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError, UnsupportedError
+from epiproof.symbolic.syntax.names import names_in
 
+Decide = Callable[[Derivation, Claim, Sequence[Comparison]], Deciding]
 _MANY_EQUATIONS = 6
-"""From this many on, determinants and eliminations cost more than an argument."""
+"""From this many on, determinants and eliminations cost more than an argument. A denominator counts as three."""
+_ROUTES = {
+    "stable(endemic)": ("hunt", "argument"),
+    "unique(endemic)": ("argument", "hunt"),
+    "exists(endemic)": ("argument",),
+    "exists(infection)": ("argument",),
+    "not exists(endemic)": ("hunt", "argument"),
+    "not exists(infection)": ("argument",),
+    "stable(disease_free)": ("threshold",),
+    "unstable(disease_free)": ("threshold",),
+}
 
 
-def by_argument(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
-    from epiproof.proofs.lyapunov.decision import ArgumentDecision  # Most local claims never need it.
+def _decider(route: str) -> Decide:
+    """These are imported late, since most local claims never need them."""
+    from epiproof.proofs.lyapunov.decision import ArgumentDecision
 
+    if route == "argument":
+        return ArgumentDecision
+    from epiproof.proofs.lyapunov.local import HuntDecision, ThresholdDecision
+
+    return HuntDecision if route == "hunt" else ThresholdDecision
+
+
+def by_argument(derivation: Derivation, claim: Claim, pins: Sequence[Comparison], route: str = "argument") -> Finding:
     try:
-        decision = ArgumentDecision(derivation, claim, pins)
+        decision = _decider(route)(derivation, claim, pins)
     except NotRational:
-        return decide_with_named_parts(derivation, claim, pins, ArgumentDecision)
+        return decide_with_named_parts(derivation, claim, pins, _decider(route))
     finding = decision.finding()
     compare_with_spot_check(finding.verdict, derivation, claim, decision.point)
     return finding
@@ -30,24 +53,38 @@ def by_argument(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]
 
 def by_cheaper_route(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
     """Global stability settles uniqueness and stability; persistence, existence; and extinction, its opposite."""
-    subject = claim.statement
-    is_counted = isinstance(subject, Property) and subject.kind.endswith("exists") and "R0" in claim.names
-    if not (
-        str(subject) in ("unique(endemic)", "stable(endemic)")
-        or (is_counted and str(subject).endswith(("(endemic)", "(infection)")))
-    ):
+    subject = str(claim.statement)
+    needs_r0 = subject not in ("stable(endemic)", "unique(endemic)")
+    if subject not in _ROUTES or (needs_r0 and not (derivation.has_r0 and "R0" in claim.names)):
         return by_certificate(derivation, claim, pins)
-    shortcut = partial(_proved_by_argument, derivation, claim, pins)
-    if len(derivation.system.states) >= _MANY_EQUATIONS or str(subject) == "exists(infection)":
+    shortcut = partial(_by_routes, derivation, claim, pins, _ROUTES[subject])
+    if _is_cheaper(derivation, subject):
         return by_certificate(derivation, claim, pins) if (finding := shortcut()) is None else finding
     return by_certificate(derivation, claim, pins, shortcut)
 
 
-def _proved_by_argument(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding | None:
-    try:
-        finding = by_argument(derivation, claim, pins)
-    except Disagreement:
-        raise
-    except UnsupportedError:
-        return None
-    return finding if finding.verdict is Verdict.PROVED else None
+def _is_cheaper(derivation: Derivation, subject: str) -> bool:
+    ode = derivation.ode
+    if "disease_free" in subject:
+        with suppress(EpiproofError):
+            return len(derivation.next_generation.types) > 2 or len(ode.infected) >= _MANY_EQUATIONS
+        return False
+    has_divisor = not names_in(x for rate in ode.equations.values() for x in divisors_of(rate)).isdisjoint(
+        ode.equations
+    )
+    return len(derivation.system.states) + 3 * has_divisor >= _MANY_EQUATIONS or subject == "exists(infection)"
+
+
+def _by_routes(
+    derivation: Derivation, claim: Claim, pins: Sequence[Comparison], routes: Sequence[str]
+) -> Finding | None:
+    for route in routes:
+        try:
+            finding = by_argument(derivation, claim, pins, route)
+        except Disagreement:
+            raise
+        except UnsupportedError:
+            continue
+        if finding.verdict is not Verdict.VACUOUS:
+            return finding
+    return None

@@ -17,6 +17,7 @@ from epiproof.proofs.lyapunov.moves.attraction import Reduction
 from epiproof.proofs.lyapunov.moves.charts import charted, first_piece, generic_samples
 from epiproof.proofs.lyapunov.moves.course import FAILURES, Course, Setting, Stuck
 from epiproof.proofs.lyapunov.moves.narrowing import all_present, at_target, with_infection
+from epiproof.proofs.search.explanations import every_step
 from epiproof.proofs.search.regions import EFFORTS, Search, Steps
 
 Route = Callable[[Course], Course]
@@ -45,6 +46,14 @@ class Routes:
         argument = {"moves": list(route(course).moves), **({"faces": faces} if faces else {})}
         self.arguments += [argument] * (argument not in self.arguments)
         return [{"rule": "argument", "index": self.arguments.index(argument)}]
+
+    def cited_in(self, steps: Steps) -> list[Step]:
+        """Return the arguments that the steps cite, and renumber them in place. Failed attempts leave others."""
+        citations = list({id(step): step for step in every_step(steps) if step["rule"] == "argument"}.values())
+        order = list(dict.fromkeys(step["index"] for step in citations))
+        for step in citations:
+            step["index"] = order.index(step["index"])
+        return [self.arguments[index] for index in order]
 
     def in_chart(self, route: Route, region: Region, signs: Sequence[Condition] = (), complaint: str = "") -> Steps:
         """Solve the equations among the constants, show the signs, and follow the route."""

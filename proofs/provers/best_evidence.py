@@ -75,6 +75,6 @@ def by_certificate(
     except NotRational:
         return decide_with_named_parts(derivation, claim, pins)
     finding = decision.finding(shortcut)
-    if not finding.argument:  # A shortcut has made its own comparison.
+    if not decision.took_shortcut:  # That has made its own comparison.
         compare_with_spot_check(finding.verdict, derivation, claim, decision.point)
     return finding

@@ -58,7 +58,7 @@ class Decision:
             self.theorem = Theorem(read_statement(self.entry), moves.SPARE_NAMES)
         except Rejected as error:
             raise UnsupportedError(f"the checker cannot state this claim: {error}") from None
-        self.search = Search()
+        self.search, self.took_shortcut = Search(), False
         self.point: dict[str, Real] = {}
         """The example or counterexample of the finding, by the checker's names."""
         if self.theorem.threshold:
@@ -77,6 +77,7 @@ class Decision:
                     if (steps := self._attempt(each, is_exact=each is region)) is not None:
                         return self._proved(steps)
                 if self.search.effort is EFFORTS[0] and (finding := shortcut()) is not None:
+                    self.took_shortcut = True
                     return finding
         except Found as first:
             found = self.hunt.improved(first)

@@ -1,13 +1,13 @@
-"""A hunt for unstable equilibria by floating-point eigenvalues, for models whose Hurwitz determinants are huge."""
+"""Hunts by floating-point eigenvalues, for models whose determinants are huge. They only suggest points."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction as Number
 
 import numpy as np
 from flint import fmpq
 
 from epiproof.numeric.exact.reals import to_fmpq
-from epiproof.proofs.checker.core.algebra import Fraction
+from epiproof.proofs.checker.core.algebra import Fraction, Matrix
 from epiproof.proofs.checker.core.region import Region
 from epiproof.proofs.search.landscape import Floats, Terms
 from epiproof.proofs.search.moves import facts, inequalities
@@ -17,46 +17,80 @@ _POPULATION = 500
 _PARENTS = 20
 _GENERATIONS = 10
 _CLEARLY = 1e-7
+Score = Callable[[Floats], Floats]
+"""Of the logarithms of a region's variables, one point to a row. It is positive where wanted, and at least -1."""
 
 
-def unstable_points(region: Region, jacobian: Sequence[Sequence[Fraction]]) -> Iterator[Sample]:
-    """Yield points of a region without equations at which the Jacobian seems to have a root right of the axis."""
-    names, known = sorted(region.live), facts(region)
+def _in_floats(region: Region, matrix: Matrix) -> Callable[[Floats], Floats]:
+    names = sorted(region.live)
     entries = {
         (i, j): (Terms(entry.numerator, names), Terms(entry.denominator, names))
-        for i, row in enumerate(jacobian)
+        for i, row in enumerate(matrix)
         for j, entry in enumerate(row)
         if entry
     }
-    bounds = [Terms(polynomial, names) for polynomial, _ in inequalities(region)]
+
+    def values(points: Floats) -> Floats:
+        matrices = np.zeros((len(points), len(matrix), len(matrix[0])))
+        for (i, j), (top, bottom) in entries.items():
+            matrices[:, i, j] = top.values(points) / bottom.values(points)
+        return np.nan_to_num(matrices, posinf=0, neginf=0)
+
+    return values
+
+
+def unstable_points(region: Region, jacobian: Matrix) -> Iterator[Sample]:
+    """Yield points of a region without equations at which the Jacobian seems to have a root right of the axis."""
+    matrices = _in_floats(region, jacobian)
 
     def lean(points: Floats) -> Floats:
-        """Return the cosine of the least damped root: above 0 if unstable, and below -1 outside the region."""
-        matrices = np.zeros((len(points), len(jacobian), len(jacobian)))
-        with np.errstate(all="ignore"):
-            for (i, j), (top, bottom) in entries.items():
-                matrices[:, i, j] = top.values(points) / bottom.values(points)
-            roots = np.linalg.eigvals(np.nan_to_num(matrices, posinf=0, neginf=0))
-            # A root far smaller than the largest is mostly rounding error.
-            cosines = (roots.real / (np.abs(roots) + 1e-7 * np.abs(roots).max(axis=1, keepdims=True) + 1e-300)).max(
-                axis=1
-            )
-        shortfall = np.min([np.zeros(len(points)), *(bound.margin(points) for bound in bounds)], axis=0)
-        return np.asarray(np.where(shortfall < 0, shortfall - 1, cosines))
+        """Return the cosine of the least damped root, which leads towards the Hopf boundary."""
+        roots = np.linalg.eigvals(matrices(points))
+        # A root far smaller than the largest is mostly rounding error.
+        sizes = np.abs(roots) + 1e-7 * np.abs(roots).max(axis=1, keepdims=True) + 1e-300
+        return np.asarray((roots.real / sizes).max(axis=1))
 
-    def is_unstable(values: dict[str, fmpq]) -> bool:
-        return lean(np.log([[float(values[name]) for name in names]]))[0] > _CLEARLY and satisfies(values, known)
+    return _climbed(region, lean)
+
+
+def subthreshold_points(region: Region, gains: Matrix, losses: Matrix, shares: Sequence[Fraction]) -> Iterator[Sample]:
+    """Yield equilibria that seem to have R0 < 1. `shares` say how far one is from the disease-free state.
+
+    Every branch starts at R0 = 1, so what is followed is its slope there, and not R0 itself.
+    """
+    f, v, sizes = (_in_floats(region, each) for each in (gains, losses, [shares]))
+
+    def slope(points: Floats) -> Floats:
+        r0 = np.abs(np.linalg.eigvals(np.nan_to_num(np.linalg.pinv(v(points)) @ f(points)))).max(axis=1)
+        rise = np.log(r0 + 1e-300) + 1e-4
+        return np.asarray(-rise / (np.abs(rise) + np.clip(sizes(points).max(axis=(1, 2)), 1e-4, 1)))
+
+    return _climbed(region, slope)
+
+
+def _climbed(region: Region, score: Score) -> Iterator[Sample]:
+    names, known = sorted(region.live), facts(region)
+    bounds = [Terms(polynomial, names) for polynomial, _ in inequalities(region)]
+
+    def scored(points: Floats) -> Floats:
+        """It is below -1 outside the region."""
+        with np.errstate(all="ignore"):
+            shortfall = np.min([np.zeros(len(points)), *(bound.margin(points) for bound in bounds)], axis=0)
+            return np.asarray(np.where(shortfall < 0, shortfall - 1, score(points)))
+
+    def is_hit(values: dict[str, fmpq]) -> bool:
+        return scored(np.log([[float(values[name]) for name in names]]))[0] > _CLEARLY and satisfies(values, known)
 
     random = np.random.default_rng(0)
     for spread in (1.5, 4.0) if names else ():
         points = random.normal(0, spread, (_POPULATION, len(names)))
         for generation in range(_GENERATIONS):
-            scores = lean(points)
+            scores = scored(points)
             hits = points[scores > _CLEARLY]
             for point in hits[np.argsort(np.abs(hits).sum(axis=1))[:2]]:
                 values = {name: to_fmpq(Number(x)) for name, x in zip(names, np.exp(point), strict=True)}
-                if is_unstable(values):
-                    yield as_sample(simplified(values, is_unstable))
+                if is_hit(values):
+                    yield as_sample(simplified(values, is_hit))
             if len(hits):
                 break
             parents = points[np.argsort(-scores)[:_PARENTS]]

@@ -3,6 +3,9 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from operator import itemgetter
+
+from flint import fmpq
 
 from epiproof.numeric.exact.reals import to_fmpq
 from epiproof.proofs.checker import Rejected
@@ -246,14 +249,20 @@ def _floor(course: Course, value: Fraction) -> Course:
         net[moving_name(name)] -= growth * slope
     scale = value * value if is_growing else value
     parts = [each * flows.shapes.get(key, course.known.read(key)) for key, each in _by_shape(course, scale).items()]
-    losses = dict[str, Fraction]()
+    losses = dict[str, tuple[fmpq, Fraction]]()
     for key, coefficient in net.items():
         # A flow out of the divisor holds one of its terms as a factor.
         loss, shape = _gain(course, -coefficient), flows.shapes[key]
         shares = (_tame(course, shape / part) for part in parts if loss)
         if (share := next(filter(None, shares), None)) is not None:
-            losses[str(loss * share)] = loss * share
-    total = added(losses.values(), course.zero)
+            # Each term is needed only once, since each flow is paid for by another term of the divisor.
+            whole = loss * share
+            for powers, number in whole.numerator.terms():
+                term = Fraction(whole.numerator.context().term(1, powers), whole.denominator)
+                losses[str(term)] = max(losses.get(str(term), (number, term)), (number, term), key=itemgetter(0))
+    total = added(
+        (Fraction(term.numerator * number, term.denominator) for number, term in losses.values()), course.zero
+    )
     room = known.motion.change(value) - (growth * value if is_growing else supply) + total * scale
     steps = steps_for(known, room, NONNEGATIVE, thorough=True) or []
     return course.then(
