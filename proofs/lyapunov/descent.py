@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
+from epiproof.proofs.checker.core.algebra import Fraction
 from epiproof.proofs.checker.core.arguments import Descent, read_move
 from epiproof.proofs.checker.core.region import Region
 from epiproof.proofs.checker.core.syntax import NONNEGATIVE, Condition
