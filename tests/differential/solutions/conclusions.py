@@ -122,6 +122,14 @@ def _stable(claim, reference, finding, writing):
         yield "every eigenvalue is left of the axis", growth < 0 if abs(growth) > MARGIN else None, f"at {equilibrium}"
 
 
+def judge_vacuous(claim, reference):
+    if claim.subject in ("solutions", "infection"):
+        is_met = reference.meets(claim.condition)
+    else:
+        is_met = subjects(claim, reference)
+    yield "nothing meets a vacuous claim", not is_met, f"{is_met}"
+
+
 JUDGES = {
     "nonnegative": _nonnegative,
     "bounded": _bounded,

@@ -13,7 +13,7 @@ import numpy as np
 import epiproof as ep
 
 from ..tally import Fault, Tally
-from .conclusions import JUDGES, subjects
+from .conclusions import JUDGES, judge_vacuous, subjects
 from .functions import Argument, judge_function
 from .planted import random_system
 from .reference import Reference
@@ -80,7 +80,7 @@ class Trial:
         for claim in [each for each in self.claims if each in first and each in second]:
             pair = {first[claim], second[claim]}
             tally.count("comparisons of two writings", " and ".join(sorted(pair)) if len(pair) > 1 else "the same")
-            if pair == {"proved", "refuted"}:
+            if len(pair & {"proved", "refuted", "vacuous"}) > 1:
                 self._fault(self.writings[1], "two writings contradict each other", claim.label)
             elif len(pair) > 1:
                 self._note(f"differs: {claim.label}: {first[claim]}, but {second[claim]} {self.writings[1].label}")
@@ -123,6 +123,9 @@ class Trial:
         with np.errstate(all="ignore"):
             if finding.verdict.value == "refuted":
                 self._record(writing, claim, "refuted", judge_witness(claim, finding, writing, self.numbers), None)
+            elif finding.verdict.value == "vacuous":
+                for reference in self.references:
+                    self._record(writing, claim, "vacuous", judge_vacuous(claim, reference), reference)
             else:
                 for reference in self.references:
                     self._record(writing, claim, "proved", _comparisons(claim, reference, finding, writing), reference)
