@@ -8,6 +8,7 @@ from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from functools import cached_property
 from itertools import count
+from typing import Protocol
 
 import numpy as np
 from flint import arb, ctx, fmpq
@@ -51,6 +52,10 @@ class Results:
     """The margins too small or too large for a double, of which `low` and `high` keep little more than the sign."""
 
 
+class Stage(Protocol):
+    def fill(self, axes: list[Axis], block: Block, results: Results) -> None: ...
+
+
 @dataclass
 class Job:
     """Everything that a worker needs. It can be pickled until it is first run."""
@@ -62,6 +67,8 @@ class Job:
     plan: Plan | None
     digits: int | None
     is_estimated: bool
+    batches: Stage | None = None
+    """The first stage, where there is no plan."""
 
     @cached_property
     def _stages(self) -> tuple[Doubles, Precise]:
@@ -84,6 +91,8 @@ class Job:
 
         if self.plan is not None and not self.digits and begins_step():
             self._in_doubles(self.plan, block, results)
+        if self.batches is not None and not self.digits and begins_step():
+            self.batches.fill(self.axes, block, results)
         is_open = (results.status == UNDECIDED).any(axis=0)
         results.settled_by["doubles"] = block.size - int(is_open.sum())
         with ctx.workprec(bits_for(self.digits or 40) + _GUARD_BITS):
