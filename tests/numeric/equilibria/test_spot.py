@@ -91,7 +91,7 @@ def test_equilibria_with_any_incidence(incidence, count, complete):
 
 
 def test_a_search_from_samples_says_that_it_may_be_incomplete():
-    model = ep.Model({"x": "exp(-y) - x*exp(x)", "y": "exp(-x*y) - y*log(2 + x + y)"}, infected=[])
+    model = ep.Model({"x": "exp(-y**2) - x*exp(x)", "y": "exp(-x*y) - y*log(2 + x + y)"}, infected=[])
     found = ep.evaluate(model, digits=30)
     assert (len(found.endemic), found.complete) == (1, False)
     assert max(residuals(model, {}, found.endemic[0].state)) < 1e-28
