@@ -122,7 +122,7 @@ def switches(
     plot: Plot = None,
     infected: Infected = None,
     no_reduction: NoReduction = False,
-    timeout: Annotated[float, Option(metavar="SECONDS", help="The time limit for each step.")] = 120,
+    timeout: Annotated[float, Option(metavar="SECONDS", help="The limit for each step, and for all sampling.")] = 120,
     as_json: Json = False,
 ) -> None:
     """Find where stability is gained or lost."""

@@ -64,8 +64,9 @@ def switches(
 
     For a rational ODE the candidates are the real roots of resultants, and where the equilibria have formulas the
     whole range is covered by enclosures, so none is missed. Otherwise, or if a step of those takes more than `timeout`
-    seconds, the range is sampled and each change is enclosed by bisection, and `complete` is false. `progress` is
-    called with the steps done and their number, which is 0 while it is not known.
+    seconds, the range is sampled and each change is enclosed by bisection, and `complete` is false. The sampling
+    has `timeout` seconds in all, and keeps what it has found by then. `progress` is called with the steps done and
+    their number, which is 0 while it is not known.
 
     >>> from epiproof.symbolic.readers.load import load_model
     >>> found = switches(load_model("kuniya_n2"), {"R0": "1:100"}, {"k": 0.4, "gamma": 52}, digits=6)
@@ -125,6 +126,10 @@ def _by_best_way(ways: Sequence[Way], sweep: Sweep, timeout: float | None, progr
             if isinstance(outcome, Found):
                 outcome.notes += notes * (not outcome.is_complete)
                 return outcome
+            if isinstance(outcome, Exceeded) and isinstance(outcome.kept, Found):
+                outcome.kept.doubt(f"the sampling stopped, as {outcome.reason}; what it had found is listed")
+                outcome.kept.notes += notes
+                return outcome.kept
             if isinstance(outcome, Exceeded):
                 reason = outcome.reason
                 notes = [f"the search that would miss nothing stopped, as {reason}"]

@@ -40,6 +40,8 @@ _WORKER_LOST = (EOFError, OSError)
 @dataclass(frozen=True)
 class Exceeded:
     reason: str
+    kept: Any = None
+    """What the work last gave to `keep`."""
 
 
 class _Step(NamedTuple):
@@ -47,6 +49,12 @@ class _Step(NamedTuple):
     total: int
 
 
+class _Kept(NamedTuple):
+    step: _Step
+    result: object
+
+
+_keeper = ContextVar[Callable[[_Kept], None] | None]("keeper", default=None)
 _listener = ContextVar[Progress | None]("listener", default=None)
 
 
@@ -54,6 +62,14 @@ def next_step(done: int, total: int) -> None:
     """Mark the start of a step. Where a limit is for each step, its time begins anew."""
     if listener := _listener.get():
         listener(done, total)
+
+
+def keep(result: object, done: int, total: int) -> None:
+    """Show progress, and hand over what `limited_map` is to keep if the limit is reached. The time runs on."""
+    if keeper := _keeper.get():
+        keeper(_Kept(_Step(done, total), result))
+    else:
+        next_step(done, total)
 
 
 def check_limits(timeout: float | None, memory_mb: int = DEFAULT_MEMORY_MB) -> None:
@@ -262,28 +278,32 @@ def _become_worker(pipe: Connection, is_stepwise: bool) -> None:
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     # A spawned process starts with Python's limit on the digits of an integer, which exact numbers soon pass.
     sys.set_int_max_str_digits(0)
+    _keeper.set(None)
     _listener.set((lambda done, total: pipe.send(_Step(done, total))) if is_stepwise else None)
 
 
 def _receive(
     pipe: Connection, timeout: float, memory_mb: int, progress: Progress | None, end: float | None = None
 ) -> Any:
-    step, deadline = _Step(0, 0), end or time.monotonic() + timeout
+    step, deadline, kept = _Step(0, 0), end or time.monotonic() + timeout, None
     while True:
         if pipe.poll(min(_TICK, max(0, deadline - time.monotonic()))):
             try:
                 outcome = pipe.recv()
             except _WORKER_LOST:  # FLINT aborts the process when an allocation fails.
                 outcome = MemoryError()
-            if not isinstance(outcome, _Step):
+            if isinstance(outcome, _Kept):
+                step, kept = outcome
+            elif isinstance(outcome, _Step):
+                step, deadline = outcome, time.monotonic() + timeout
+            else:
                 break
-            step, deadline = outcome, time.monotonic() + timeout
         elif time.monotonic() >= deadline:
-            return Exceeded(f"it reached the time limit of {timeout:g} s (--timeout)")
+            return Exceeded(f"it reached the time limit of {timeout:g} s (--timeout)", kept)
         if progress:
             progress(*step)
     if isinstance(outcome, MemoryError):
-        return Exceeded(f"its worker died, most likely at the memory limit of {memory_mb} MB (--memory)")
+        return Exceeded(f"its worker died, most likely at the memory limit of {memory_mb} MB (--memory)", kept)
     if isinstance(outcome, Exception):
         raise outcome
     return outcome
@@ -324,6 +344,7 @@ def _serve_numbers(pipe: Connection, function: Callable[[Item], Result], items: 
 
 def _become_limited(pipe: Connection, memory_mb: int, is_stepwise: bool) -> None:
     _become_worker(pipe, is_stepwise)
+    _keeper.set(pipe.send)
     # FLINT prints as it aborts, which would spoil JSON on standard output.
     faulthandler.disable()
     silence = os.open(os.devnull, os.O_WRONLY)

@@ -1,6 +1,8 @@
 """Any ODE or delay model: spot checks along the range, and bisection wherever two neighbours differ."""
 
+from bisect import insort
 from contextlib import suppress
+from dataclasses import dataclass, field
 from fractions import Fraction
 from itertools import pairwise
 from typing import NamedTuple
@@ -10,11 +12,12 @@ from flint import fmpq
 from epiproof.numeric.equilibria.linearisation import Linearisation, Spectrum
 from epiproof.numeric.equilibria.results import Number
 from epiproof.numeric.exact.reals import Unclear, Undefined, rational, to_fmpq
-from epiproof.numeric.runtime.workers import next_step
+from epiproof.numeric.runtime.workers import keep
 from epiproof.numeric.switches.changes import Crossing, Side, change_between
 from epiproof.numeric.switches.sweep import Found, Sweep
 
 _SAMPLES = 200
+_STRIDES = (16, 4, 1)
 _MOST_CHANGES_IN_A_GAP = 8
 
 
@@ -27,23 +30,72 @@ class _Survey(NamedTuple):
 
 
 def by_sampling(sweep: Sweep) -> Found:
+    """Go over the range coarsely and then finely, so that a run that is cut short has seen all of it."""
     # The odd offset keeps samples off the round numbers at which changes tend to lie exactly.
     even = [(fmpq(index) + fmpq(1, 7)) / _SAMPLES for index in range(_SAMPLES)]
     shares = sorted({*even, *(share**4 for share in even[::4]), 1 - even[0] ** 4})
-    found, surveys = Found(is_complete=False), list[_Survey]()
-    for index, share in enumerate(shares):
-        next_step(index, len(shares))
-        surveys += filter(None, [_survey(sweep, sweep.start + (sweep.stop - sweep.start) * share)])
-    if len(surveys) < len(shares):
-        found.notes.append(f"stability could not be told at {len(shares) - len(surveys)} of {len(shares)} samples")
-    elif all(each.sides is None for each in surveys):
-        found.notes.append("no sample in the range is admissible")
-    for low, last in pairwise(surveys):
-        for _ in range(_MOST_CHANGES_IN_A_GAP):
-            if low.sides != last.sides:
-                before, low = _bisected(sweep, low, last, len(shares))
-                _name(sweep, before, low, found)
-    return found
+    search = _Search(sweep, [sweep.start + (sweep.stop - sweep.start) * share for share in shares])
+    for stride in _STRIDES:
+        search.sample([*search.values[::stride], search.values[-1]])
+        search.close_in()
+    return search.found()
+
+
+@dataclass
+class _Search:
+    sweep: Sweep
+    values: list[fmpq]
+    sampled: dict[fmpq, bool] = field(default_factory=dict)
+    """Whether stability could be told, at each of the values that has been tried."""
+    surveys: list[_Survey] = field(default_factory=list)
+    """In order: the samples, and both sides of each change."""
+    named: dict[tuple[fmpq, fmpq], Found] = field(default_factory=dict)
+    """What lies between two neighbours that bisection has brought together."""
+
+    def sample(self, values: list[fmpq]) -> None:
+        for value in values:
+            if value not in self.sampled:
+                self._keep()
+                survey = _survey(self.sweep, value)
+                self.sampled[value] = survey is not None
+                self._add(survey)
+
+    def close_in(self) -> None:
+        for low, last in list(pairwise(self.surveys)):
+            for _ in range(_MOST_CHANGES_IN_A_GAP):
+                if low.sides != last.sides and (low.value, last.value) not in self.named:
+                    self._keep()
+                    before, low = _bisected(self.sweep, low, last)
+                    _name(self.sweep, before, low, named := Found(is_complete=False))
+                    self.named[before.value, low.value] = named
+                    self._add(before)
+                    self._add(low)
+
+    def _add(self, survey: _Survey | None) -> None:
+        if survey is not None and all(each.value != survey.value for each in self.surveys):
+            insort(self.surveys, survey, key=lambda each: each.value)
+
+    def _keep(self) -> None:
+        found = self.found()
+        found.notes.append(f"{len(self.sampled)} of {len(self.values)} samples were taken")
+        keep(found, len(self.sampled), len(self.values))
+
+    def found(self) -> Found:
+        found, unclear = Found(is_complete=False), list(self.sampled.values()).count(False)
+        if unclear:
+            found.notes.append(f"stability could not be told at {unclear} of {len(self.sampled)} samples")
+        elif self.surveys and all(each.sides is None for each in self.surveys):
+            found.notes.append("no sample in the range is admissible")
+        for low, high in pairwise(self.surveys):
+            if low.sides == high.sides:
+                continue
+            if named := self.named.get((low.value, high.value)):
+                found.crossings += named.crossings
+                found.notes += named.notes
+            else:
+                ends = " and ".join(str(rational(each.value).decimal(6)) for each in (low, high))
+                found.notes.append(f"a change that is not listed lies between about {self.sweep.name} = {ends}")
+        return found
 
 
 def _survey(sweep: Sweep, value: fmpq) -> _Survey | None:
@@ -60,13 +112,12 @@ def _survey(sweep: Sweep, value: fmpq) -> _Survey | None:
     return None
 
 
-def _bisected(sweep: Sweep, low: _Survey, high: _Survey, total: int) -> tuple[_Survey, _Survey]:
+def _bisected(sweep: Sweep, low: _Survey, high: _Survey) -> tuple[_Survey, _Survey]:
     """Close in on the first change, for as long as the digits need it and the counts are certain."""
     for _ in range(4 * sweep.digits + 60):
         width = high.value - low.value
         if width * 10 ** (sweep.digits + 6) < abs(low.value):
             break
-        next_step(total, total)
         tries = (_survey(sweep, low.value + width * share) for share in (fmpq(1, 2), fmpq(1, 4), fmpq(3, 4)))
         if (middle := next(filter(None, tries), None)) is None:
             break

@@ -12,7 +12,7 @@ import epiproof as ep
 from epiproof.numeric.commands import grid as run
 from epiproof.numeric.grid import blocks
 from epiproof.numeric.runtime import workers
-from epiproof.numeric.switches import resultants
+from epiproof.numeric.switches import resultants, sampled
 
 only_forked = pytest.mark.skipif(sys.platform != "linux", reason="only a forked worker sees a patch")
 SIS = ep.Model({"I": "beta*I*(1 - I) - I"}, infected=["I"])
@@ -104,3 +104,16 @@ def test_long_numbers_pass_through_a_spawned_worker_and_leave_the_limit_here_as_
         assert finding.verdict is ep.Verdict.REFUTED and ep.verify(ep.certificate([finding])).valid
     assert len(ep.latex(ep.derive(model).R0)) > 4500
     assert sys.get_int_max_str_digits() == limit
+
+
+@only_forked
+def test_switches_keeps_what_it_found_before_the_limit(monkeypatch):
+    model, survey = ep.Model({"I": "beta*I*exp(-I)/(1 + I) - I"}, infected=["I"]), sampled._survey
+    ep.evaluate(model, {"beta": 2})
+    # The coarse pass has no sample in this stretch.
+    monkeypatch.setattr(sampled, "_survey", lambda at, x: for_ever() if 1.96 < float(x) < 1.99 else survey(at, x))
+    heard = []
+    found = ep.switches(model, {"beta": "1/2:2"}, digits=2, timeout=3, progress=lambda *step: heard.append(step))
+    assert [(each.at, each.kind) for each in found.crossings] == [("1.0", "threshold")]
+    assert not found.complete and any("time limit" in note for note in found.notes)
+    assert any(0 < done < total for done, total in heard)
