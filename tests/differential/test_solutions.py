@@ -13,7 +13,7 @@ from .solutions.system import Claim, System
 from .solutions.trial import ENDEMIC, USUAL, Trial
 from .tally import Tally
 
-SEEDS = [9]
+SEEDS = [9, 153]
 NONNEGATIVE, BOUNDED, DISEASE_FREE, PERSISTENT, EXISTS = USUAL[:5]
 SI = {"S": ["+ Lambda", "- beta*S*I", "- mu*S"], "I": ["+ beta*S*I", "- nu*I"]}
 
