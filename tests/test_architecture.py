@@ -22,7 +22,7 @@ ROOMS = """
     symbolic/ode symbolic/age symbolic/typesetting symbolic
     numeric/runtime numeric/exact numeric/equilibria numeric/switches numeric/simulation numeric/delay
     numeric/age/meshes numeric/age/enclosures numeric/age/analysis numeric/age/time numeric/age
-    numeric/engines numeric/grid numeric/commands numeric
+    numeric/engines numeric/grid numeric/batches numeric/commands numeric
     proofs/checker/core proofs/checker/claims proofs/checker/solutions proofs/checker
     proofs/findings proofs/search proofs/provers proofs/lyapunov/families proofs/lyapunov/moves proofs/lyapunov
     proofs/theorems proofs/verification proofs

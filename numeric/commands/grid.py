@@ -12,10 +12,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import sympy as sp
+
+from epiproof.numeric.batches.claims import is_about_endemic
+from epiproof.numeric.batches.compiling import compile_batches
+from epiproof.numeric.batches.stage import Batches
 from epiproof.numeric.engines.table import engine_of
+from epiproof.numeric.equilibria.endemic import endemic_states
 from epiproof.numeric.equilibria.parameters import (
     Settings,
     Values,
+    admissible_points,
     check_admissible,
     constant_point,
     derivation_at,
@@ -33,6 +40,7 @@ from epiproof.numeric.grid.tally import Tally, Task
 from epiproof.numeric.runtime.files import file_kind
 from epiproof.numeric.runtime.workers import DEFAULT_MEMORY_MB, Exceeded, Progress, available_cores, limited_map
 from epiproof.symbolic.derive import derive
+from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Property
@@ -40,6 +48,7 @@ from epiproof.symbolic.syntax.errors import EpiproofError, InputError, Unsupport
 from epiproof.symbolic.syntax.names import names_in
 
 MOST_KEPT = 1_000_000
+_FEW_STATES, _MANY_STATES = 4, 7
 _COUNTS = [Property(kind, "endemic") for kind in ("exists", "not exists", "unique")]
 
 
@@ -90,15 +99,7 @@ def grid(
     if cells is None and total * len(job.claims) <= MOST_KEPT:
         cells = total
     task, tally = Task(job, file_kind(Path(out)) if out is not None else None, bool(cells)), Tally(job, cells or None)
-    size = (
-        2
-        if job.is_estimated
-        else 16
-        if job.plan is None
-        else 2048
-        if job.digits
-        else min(2**18, 2**20 // len(job.claims))
-    )
+    size = _block_size(job)
     with ExitStack() as stack:
         spool = None if out is None else stack.enter_context(spooling(Path(out), task, tally, size))
         resumed, blocks = tally.points, islice(_blocks(job.axes, total, size), spool.blocks if spool else 0, None)
@@ -115,6 +116,15 @@ def grid(
             show()
     found = tally.grid(timeout, waiting)
     return replace(found, resumed=resumed, notes=[*notes, *found.notes])
+
+
+def _block_size(job: Job) -> int:
+    if job.plan is not None:
+        return 2048 if job.digits else min(2**18, 2**20 // len(job.claims))
+    if job.batches is not None:
+        # Without a count, most points go on to a spot check.
+        return 16 if not (job.batches.is_counted or job.batches.is_last) else 512 if job.digits else 2**15
+    return 2 if job.is_estimated else 16
 
 
 def _axes(vary: Mapping[Any, object]) -> list[Axis]:
@@ -143,16 +153,22 @@ def _job(
     preparation = _Preparation(
         derive(model).model, texts or model.claims or ("stable(endemic)",), axes, values, solve_for
     )
-    steps: list[Callable[[], Any]] = [preparation.subject, preparation.plan]
+    steps: list[Callable[[], Any]] = [preparation.subject, preparation.method]
     outcomes = limited_map(operator.call, steps, timeout, DEFAULT_MEMORY_MB, waiting)
     if isinstance(subject := next(outcomes), Exceeded):
         raise UnsupportedError(f"the formulas that the claims need were not derived, as {subject.reason}")
-    (model, settings), (plan,), notes = subject, outcomes, []
-    if isinstance(plan, Exceeded):
-        notes.append(f"each point was checked by itself, which is slow: compiling the claims stopped, as {plan.reason}")
-        plan = None
+    (model, settings), (method,), notes = subject, outcomes, []
+    if isinstance(method, Exceeded):
+        notes += [f"each point was checked by itself, which is slow: compiling the claims stopped, as {method.reason}"]
+    plan = method if isinstance(method, Plan) else None
+    batches = method if isinstance(method, Batches) else None
+    if batches is not None and not batches.is_counted:
+        (is_counted,) = limited_map(operator.call, [preparation.spot_check_counts], timeout, DEFAULT_MEMORY_MB, waiting)
+        if is_counted is not True:
+            batches.is_last = True
+            notes.append("the endemic states could not be counted, so only what one of them shows is decided")
     claims = [derive(model).read_claim(text) for text in preparation.texts]
-    return Job(model, claims, settings, axes, plan, digits, engine_of(derive(model)).is_estimated), notes
+    return Job(model, claims, settings, axes, plan, digits, engine_of(derive(model)).is_estimated, batches), notes
 
 
 @dataclass
@@ -198,7 +214,29 @@ class _Preparation:
     def subject(self) -> tuple[Model, Settings]:
         return self._derivation.model, self._settings
 
-    def plan(self) -> Plan | None:
+    @cached_property
+    def _batches(self) -> Batches | None:
+        return compile_batches(self._derivation, self._claims, self._settings, self.axes)
+
+    def _is_too_large_for_a_plan(self) -> bool:
+        """A plan is the faster once it is made, but it expands the Hurwitz conditions, which can take hours."""
+        derivation = self._derivation
+        if derivation.kind is not Kind.ODE or (size := len(derivation.system.states)) <= _FEW_STATES:
+            return False
+        if not any(is_about_endemic(derivation, each) for each in self._claims) or self._batches is None:
+            return False
+        return size > _MANY_STATES or not self._batches.is_plain
+
+    def spot_check_counts(self) -> bool:
+        """Tell whether a spot check finds all endemic states at an admissible point of the grid's diagonal."""
+        for share in (2, 1, 3, 0, 4):
+            at = {axis.name: sp.Rational(axis.exact(share * (axis.count - 1) // 4)) for axis in self.axes}
+            with suppress(EpiproofError):
+                for point in admissible_points(self._derivation, self._settings, at):
+                    return endemic_states(self._derivation.system, point).gap is None
+        return True
+
+    def method(self) -> Plan | Batches | None:
         derivation = self._derivation
         try:
             if (
@@ -207,7 +245,9 @@ class _Preparation:
                 and any("R0" in claim.names for claim in self._claims)
             ):
                 _ = derivation.R0
-            return compile_plan(derivation, self._claims, self._settings, self._varied)
+            if self._is_too_large_for_a_plan():
+                return self._batches
+            return compile_plan(derivation, self._claims, self._settings, self._varied) or self._batches
         except (InputError, UnsupportedError):
             # The values on an axis may give what no general formula does, as for an exponent.
             for share in (0, 1, 2):

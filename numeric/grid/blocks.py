@@ -53,7 +53,10 @@ class Results:
 
 
 class Stage(Protocol):
-    def fill(self, axes: list[Axis], block: Block, results: Results) -> None: ...
+    is_counted: bool
+    is_last: bool
+
+    def fill(self, axes: list[Axis], block: Block, results: Results) -> Balls | None: ...
 
 
 @dataclass
@@ -91,8 +94,11 @@ class Job:
 
         if self.plan is not None and not self.digits and begins_step():
             self._in_doubles(self.plan, block, results)
-        if self.batches is not None and not self.digits and begins_step():
-            self.batches.fill(self.axes, block, results)
+        if self.batches is not None and begins_step():
+            self._in_batches(self.batches, block, results)
+            if self.batches.is_last:
+                results.settled_by["doubles"] = block.size
+                return results
         is_open = (results.status == UNDECIDED).any(axis=0)
         results.settled_by["doubles"] = block.size - int(is_open.sum())
         with ctx.workprec(bits_for(self.digits or 40) + _GUARD_BITS):
@@ -114,6 +120,15 @@ class Job:
                         else:
                             stored[...] = new
                             stored[~counts] = np.nan
+
+    def _in_batches(self, batches: Stage, block: Block, results: Results) -> None:
+        with ctx.workprec(2 * bits_for(self.digits or 16) + 4 * _GUARD_BITS):
+            margins = batches.fill(self.axes, block, results)
+            rows, columns = np.indices(results.status.shape[1:]).reshape(2, -1)
+            for index, balls in enumerate(() if margins is None else margins):
+                is_accurate = self._store(results, (index, rows, columns), balls.ravel())
+                if not batches.is_last:
+                    results.status[index, rows[~is_accurate], columns[~is_accurate]] = UNDECIDED
 
     def _lines(self, block: Block, is_open: Flags) -> Iterator[tuple[int, Indices, Indices]]:
         """Group the open points into as few grid lines as may be, each with the axis that it runs along."""

@@ -1,0 +1,4 @@
+"""Grids of any ODE model, in doubles with rigorous error bounds, where no polynomial in one unknown will do.
+
+Start at `compiling` and `stage`. `reduction` leaves a few unknowns, and `covering` finds all their solutions.
+"""

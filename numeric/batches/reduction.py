@@ -1,0 +1,143 @@
+"""An equilibrium as a solution of a few equations, from which the compartments follow one by one.
+
+Every step of the elimination has a pivot that cannot vanish, so no endemic state is lost.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import reduce
+from operator import mul
+
+import numpy as np
+import sympy as sp
+
+from epiproof.numeric.batches.equations import MOST_ROWS, Equations
+from epiproof.numeric.batches.intervals import NotCovered
+from epiproof.numeric.batches.signomials import Signomial
+from epiproof.numeric.batches.totals import SUM, with_sums
+from epiproof.symbolic.algebra.elimination import Elimination, eliminations
+from epiproof.symbolic.algebra.rational import Polynomial, Ratio, Ring, variables_of
+from epiproof.symbolic.algebra.signs import POSITIVE, Signs
+from epiproof.symbolic.ode.system import System
+from epiproof.symbolic.syntax.names import by_symbol, names_in
+
+_BEAM = 4
+_MOST_TERMS = 3000
+
+
+@dataclass
+class Reduction:
+    equations: Equations | None
+    """None if there is no endemic state."""
+    steps: list[tuple[sp.Symbol, sp.Expr]]
+    """Each compartment or sum that was solved for, in the unknowns, the axes and those before it."""
+    positive: list[sp.Expr]
+    """The parts that are not rational. Each is positive where it is defined."""
+
+
+def reductions(
+    system: System, fixed: dict[str, sp.Expr], solved: dict[str, sp.Expr], shifts: dict[str, sp.Expr]
+) -> Iterator[list[Reduction]]:
+    """Yield ways to reduce the equations, in groups that take ever longer to find.
+
+    `solved` gives a parameter as a formula in the axes. An axis plus its shift is positive.
+    """
+    for rates, unknowns in with_sums(system, fixed):
+        yield _Reducer(rates, unknowns, system.signs.given(unknowns, ">"), solved, shifts).options()
+
+
+class _Reducer:
+    def __init__(
+        self,
+        rates: list[sp.Expr],
+        unknowns: list[str],
+        signs: Signs,
+        solved: dict[str, sp.Expr],
+        shifts: dict[str, sp.Expr],
+    ) -> None:
+        self.unknowns, self.signs, self.solved, self.shifts = unknowns, signs, solved, shifts
+        # A logarithm of either sign is the difference of two that are positive.
+        logs = {each for rate in rates for each in rate.atoms(sp.log) if signs.of(each.args[0] - 1) != POSITIVE}
+        split = {each: sp.log(1 + each.args[0]) - sp.log(1 + 1 / each.args[0]) for each in logs}
+        if any(signs.of(each.args[0]) != POSITIVE for each in logs):
+            raise NotCovered
+        self.rates = [each.xreplace(split) for each in rates]
+        self.ring = Ring(self.rates, [*unknowns, *shifts])
+        self.parts = {name: self._logarithm(part) for name, part in self.ring.opaque.items()}
+        for name in solved.keys() & self.ring.meaning.keys():
+            self.parts[name] = sp.log(solved[name])
+        if not self.ring.meaning.keys() <= {*unknowns, *shifts, *self.parts}:
+            raise NotCovered
+
+    def _logarithm(self, part: sp.Expr) -> sp.Expr:
+        if isinstance(part, sp.exp) or part == sp.E:
+            return part.as_base_exp()[1]
+        if part.is_Pow and self.signs.of(part.base) == POSITIVE:
+            return part.exp * sp.log(part.base)
+        if isinstance(part, sp.log) and self.signs.of(part.args[0] - 1) == POSITIVE:
+            return sp.log(part)
+        raise NotCovered
+
+    def options(self) -> list[Reduction]:
+        ring, known = self.ring, self.signs.in_ring(self.ring)
+        tops = [ring.ratio(each).top for each in self.rates]
+
+        def rank(each: Elimination) -> tuple[int, ...]:
+            # The sums are what makes the rest linear, so they go last.
+            return sum(name.startswith(SUM) for name in each.values), len(each.unclear), each.size
+
+        found = eliminations(
+            tops, set(self.unknowns) - ring.hidden, known, rank=rank, width=_BEAM, indirect_pivots=True
+        )
+        return [reduction for each in found[: 2 * _BEAM] if (reduction := self._reduction(each))]
+
+    def _reduction(self, elimination: Elimination) -> Reduction | None:
+        if elimination.is_empty:
+            return Reduction(None, [], [])
+        free = [name for name in self.unknowns if name not in elimination.values]
+        zeros = [reduce(mul, each) for each in elimination.needed]
+        if len(zeros) < len(free) or len(self.ring.meaning) - len(elimination.values) > MOST_ROWS:
+            return None
+        if max(map(len, zeros), default=0) > _MOST_TERMS or (zeros and not free):
+            return None
+        factors: list[Polynomial] = []
+        negatives = []
+        for value in elimination.values.values():
+            content, powers = (value.top * value.bottom).factor()
+            odd = [self._shifted(each) for each, power in powers if power % 2]
+            mixed = [each for each in odd if min(each.coeffs()) < 0 < max(each.coeffs())]
+            sign = reduce(mul, (each.leading_coefficient() for each in odd if each not in mixed), content)
+            factors += [each for each in mixed if each not in factors]
+            if (
+                mixed
+                and (negative := (-1 if sign > 0 else 1, [factors.index(each) for each in mixed])) not in negatives
+            ):
+                negatives.append(negative)
+        zeros = [self._shifted(each) for each in zeros]
+        used = set().union(*map(variables_of, (*zeros, *factors)))
+        parts = [name for name in self.parts if name in used]
+        places = [self.ring.context.variable_to_index(name) for name in (*free, *self.shifts, *parts)]
+
+        def signomial(polynomial: Polynomial) -> Signomial:
+            exponents = np.array([[int(each[place]) for place in places] for each in polynomial.monoms()])
+            return Signomial(exponents, [(int(each.p), int(each.q)) for each in polynomial.coeffs()])
+
+        unshifted = {sp.Symbol(name): sp.Symbol(name) - shift for name, shift in self.shifts.items()}
+        logs = [self.parts[name].xreplace(by_symbol(self.solved)).xreplace(unshifted) for name in parts]
+        if not names_in(logs) <= {*free, *self.shifts}:
+            raise NotCovered
+        equations = Equations(
+            unknowns=list(map(sp.Symbol, free)),
+            axes=list(map(sp.Symbol, self.shifts)),
+            parts=logs,
+            zeros=list(map(signomial, zeros)),
+            factors=list(map(signomial, factors)),
+            negatives=negatives,
+            chart=np.eye(len(free), dtype=np.int64),
+        )
+        steps = [(sp.Symbol(name), self.ring.expression(value)) for name, value in reversed(elimination.steps)]
+        return Reduction(equations, steps, list(self.ring.opaque.values()))
+
+    def _shifted(self, polynomial: Polynomial) -> Polynomial:
+        values = ((name, self.ring.ratio(sp.Symbol(name) - shift)) for name, shift in self.shifts.items() if shift)
+        return Ratio(polynomial).substitute_all(values).top
