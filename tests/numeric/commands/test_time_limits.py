@@ -45,6 +45,7 @@ def test_a_slow_plan_and_a_slow_point_cost_a_grid_only_that_point(monkeypatch):
 @only_forked
 def test_a_grid_of_slow_points_stops(monkeypatch):
     monkeypatch.setattr(blocks, "judge_as_evaluated", for_ever)
+    monkeypatch.setattr(run, "compile_batches", lambda *_: None)
     job, _ = run._job(SIS, ("exp(I) > 0",), run._axes(AXIS), None, None, None, None, print)
     with pytest.raises(ep.UnsupportedError, match="raise --timeout"):
         list(run.locally(run.Task(job, None, False), run._blocks(job.axes, 4, 16), 1, 0.1, list))

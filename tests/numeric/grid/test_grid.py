@@ -107,10 +107,10 @@ def test_double_bounds_contain_the_exact_value_despite_cancellation():
         assert results.settled_by["doubles"] > 50
 
 
-def test_a_model_that_is_not_rational_goes_point_by_point():
+def test_a_model_that_is_not_rational_needs_no_spot_checks():
     model = ep.Model({"S": "1 - S - b*S*I*exp(-I)", "I": "b*S*I*exp(-I) - I"}, infected=["I"])
     found = ep.grid(model, vary={"b": "1/4:9/4:5"})
-    assert (counts(found), found.settled_by["spot_check"]) == ((3, 0, 0, 2), 5)
+    assert (counts(found), found.settled_by["doubles"]) == ((3, 0, 0, 2), 5)
 
 
 def test_a_grid_never_loads_the_prover():
@@ -183,10 +183,12 @@ def statuses(model, claims, vary, values=None):
     return ["".join("-H?F"[code] for code in row.ravel()) for row in found.cells.status]
 
 
-@pytest.fixture(params=["planned", "point by point"])
+@pytest.fixture(params=["planned", "in batches", "point by point"])
 def either_way(request, monkeypatch):
     if request.param != "planned":
         monkeypatch.setattr(run, "compile_plan", lambda *_: None)
+    if request.param == "point by point":
+        monkeypatch.setattr(run, "compile_batches", lambda *_: None)
 
 
 @pytest.mark.usefixtures("either_way")
