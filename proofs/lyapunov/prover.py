@@ -4,11 +4,14 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 
+import sympy as sp
+
 from epiproof.proofs.findings.confirmation import compare_with_spot_check
 from epiproof.proofs.findings.finding import Finding, Verdict
 from epiproof.proofs.findings.statements import NotRational
 from epiproof.proofs.provers.abstraction import Deciding, decide_with_named_parts
 from epiproof.proofs.provers.best_evidence import by_certificate
+from epiproof.symbolic.algebra.matrices import irreducible_blocks
 from epiproof.symbolic.algebra.rational import divisors_of
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison
@@ -16,8 +19,8 @@ from epiproof.symbolic.syntax.errors import Disagreement, EpiproofError, Unsuppo
 from epiproof.symbolic.syntax.names import names_in
 
 Decide = Callable[[Derivation, Claim, Sequence[Comparison]], Deciding]
-_MANY_EQUATIONS = 6
-"""From this many on, determinants and eliminations cost more than an argument. A denominator counts as three."""
+_MANY_EQUATIONS = 5
+"""From this many coupled ones on, determinants cost more than an argument. A denominator counts as two."""
 _ROUTES = {
     "stable(endemic)": ("hunt", "argument"),
     "unique(endemic)": ("argument", "hunt"),
@@ -72,7 +75,9 @@ def _is_cheaper(derivation: Derivation, subject: str) -> bool:
     has_divisor = not names_in(x for rate in ode.equations.values() for x in divisors_of(rate)).isdisjoint(
         ode.equations
     )
-    return len(derivation.system.states) + 3 * has_divisor >= _MANY_EQUATIONS or subject == "exists(infection)"
+    links = [[rate.has(sp.Symbol(name)) for name in ode.equations] for rate in ode.equations.values()]
+    coupled = max(map(len, irreducible_blocks(links))) - len(derivation.system.removed)
+    return coupled + 2 * has_divisor >= _MANY_EQUATIONS or subject == "exists(infection)"
 
 
 def _by_routes(

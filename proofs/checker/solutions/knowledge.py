@@ -112,12 +112,14 @@ class Knowledge:
         return self.motion.change(fraction, self.rates)
 
     def vanishes(self, fraction: Fraction) -> bool:
-        """Tell whether it is plainly 0, as a whole or coefficient by coefficient."""
-        parts = coefficients_of(self.motion.names, fraction.numerator)
-        return (
-            all(self.signs(Fraction(each)) <= ZERO for each in parts)
-            or self.signs(Fraction(fraction.numerator)) <= ZERO
-        )
+        """Tell whether it is plainly 0 wherever it is defined: coefficient by coefficient, or as a whole."""
+        region, names = self.region, self.motion.names
+        if all(self.signs(Fraction(each)) <= ZERO for each in coefficients_of(names, fraction.numerator)):
+            return True
+        # What the steps have put in may cancel a denominator, and so part the coefficients.
+        rewritten = region.now(fraction).numerator
+        is_zero = region.polynomial_signs(rewritten) <= ZERO
+        return is_zero or all(region.polynomial_signs(each) <= ZERO for each in coefficients_of(names, rewritten))
 
     def assuming(self, conditions: Iterable[Condition], new_names: Iterable[str] = ()) -> "Knowledge":
         """The caller has shown that each fraction is defined."""

@@ -15,6 +15,7 @@ from epiproof.proofs.checker.core.syntax import NEGATIVE, NONNEGATIVE, NONZERO, 
 from epiproof.proofs.checker.solutions.trapping import on_face
 from epiproof.proofs.lyapunov.families.formulas import added, by_monomial, factors_of, product_of, written
 from epiproof.proofs.lyapunov.moves.course import Course, Stuck, components
+from epiproof.proofs.lyapunov.moves.narrowing import solved
 from epiproof.proofs.lyapunov.moves.signs import steps_for, summed
 from epiproof.proofs.lyapunov.moves.totals import best_weights, numeric_rows
 from epiproof.proofs.search.regions import Steps
@@ -33,7 +34,13 @@ def faces(course: Course) -> dict[str, Steps]:
     found: dict[str, Steps] = {}
     for name, wall in course.known.motion.walls.items():
         face, inwards = on_face(course.known, name)
-        if (steps := steps_for(face, inwards, NONNEGATIVE, [wall, *course.forms], thorough=True)) is None:
+        steps = steps_for(face, inwards, NONNEGATIVE, [wall, *course.forms])
+        if steps is None:
+            with suppress(Rejected):
+                flat = solved(course.within(face))
+                rest = steps_for(flat.known, inwards, NONNEGATIVE, course.forms, thorough=True)
+                steps = None if rest is None else [*flat.moves, *rest]
+        if steps is None:
             raise Leaves(name)
         found |= {name: steps} if steps else {}
     return found
