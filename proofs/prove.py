@@ -35,15 +35,20 @@ from epiproof.proofs.provers.best_evidence import (
     by_enclosure,
 )
 from epiproof.proofs.provers.certificate import ADVICE
+from epiproof.proofs.provers.incidence import by_surrogate
 from epiproof.proofs.theorems.bifurcation import by_centre_manifold
+from epiproof.proofs.theorems.persistence import by_persistence
+from epiproof.symbolic.algebra.signs import pins_of
 from epiproof.symbolic.derive import at_values, derive
 from epiproof.symbolic.model.kinds import Kind
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.ode.derivation import Derivation
 from epiproof.symbolic.syntax.claims import Claim, Comparison, Property, parse_claim
-from epiproof.symbolic.syntax.errors import ModelWarning, UnsupportedError
+from epiproof.symbolic.syntax.errors import Disagreement, ModelWarning, UnsupportedError
 from epiproof.symbolic.syntax.names import canonical
 from epiproof.symbolic.syntax.parser import Scope
+
+_FOLLOW_UP_SECONDS = 5.0
 
 
 def prove(
@@ -60,8 +65,8 @@ def prove(
     """Decide each claim for all admissible parameter values; by default the model's claims, else the standard set.
 
     `values` pins parameters, and `use_values` pins those of the model's `[values]` but `solve_for`. A claim that passes
-    `timeout` seconds or `memory_mb` is undecided; `timeout=None` lifts both limits. Every finding with a `proof` has
-    been accepted by the checker. `full` adds the rest of a paper's usual theorems.
+    `timeout` seconds or `memory_mb` is undecided; `timeout=None` lifts both limits, and leaves out `related`.
+    Every finding with a `proof` has been accepted by the checker. `full` adds a paper's other usual theorems.
 
     >>> from epiproof.symbolic.readers.load import load_model
     >>> [each.verdict.value for each in prove(load_model("kuniya"), "Delta > 0", "Delta > 1")]
@@ -79,12 +84,12 @@ def prove(
     except UnsupportedError as error:
         texts = claims or model.claims or ["stable(endemic)"]
         return Findings(_undecided(parse_claim(text, Scope()), (), str(error)) for text in texts)
-    decide, limits = partial(_decide, derivation.model, pins), (timeout, memory_mb)
-    outcomes = limited_in_parallel(decide, parsed, *limits, progress)
+    outcomes = limited_in_parallel(partial(_decide, derivation.model, pins), parsed, timeout, memory_mb, progress)
     findings = Findings(map(partial(_or_undecided, pins), parsed, outcomes))
     findings.asked = len(texts)
-    if derivation.kind is not Kind.PDE:
-        _follow_up(derivation, pins, parsed, findings, limits)
+    # Nobody has asked for these, so they never run without a limit.
+    if derivation.kind is not Kind.PDE and timeout is not None:
+        _follow_up(derivation, pins, parsed, findings, (min(timeout, _FOLLOW_UP_SECONDS), memory_mb))
     return findings
 
 
@@ -93,16 +98,15 @@ def _follow_up(
     pins: Sequence[Comparison],
     claims: Sequence[Claim],
     findings: list[Finding],
-    limits: tuple[float | None, int],
+    limits: tuple[float, int],
 ) -> None:
     """Add to each refutation the claim that was probably meant, and the condition for a backward bifurcation."""
     below = [index for index, claim in enumerate(claims) if needs_condition(claim, findings[index])]
     texts, asked = map(probably_meant, claims, findings), {each.text for each in claims}
     meant = {index: derivation.read_claim(text) for index, text in enumerate(texts) if text and text not in asked}
     jobs: list[Callable[[], Any]] = [partial(_decide, derivation.model, pins, each) for each in meant.values()]
-    outcomes = limited_in_parallel(
-        _called, [*jobs, *[partial(_backward_condition, derivation.model)] * bool(below)], *limits
-    )
+    jobs += [partial(_backward_condition, derivation.model)] if below else []
+    outcomes = limited_in_parallel(_called, jobs, *limits)
     for (index, claim), outcome in zip(meant.items(), outcomes, strict=False):
         findings[index] = replace(findings[index], related=(_or_undecided(pins, claim, outcome),))
     for index in below if below and isinstance(outcomes[-1], str) else ():
@@ -174,7 +178,22 @@ def _about_equations(
         return by_centre_manifold(derivation, claim, subject.kind, pins)
     if isinstance(subject, Property) and subject.needs_certificate:
         return by_best_evidence(derivation, claim, pins, [by_argument if subject.is_of_solutions else first])
-    return by_best_evidence(derivation, claim, pins, [first, by_enclosure])
+    if derivation.kind is not Kind.ODE:
+        return by_best_evidence(derivation, claim, pins, [first, by_enclosure])
+    by_stand_ins: list[Prover] = [partial(by_surrogate, by_cheaper_route), by_persistence]
+    # Enclosures decide a point or an interval at once.
+    is_narrow = len(derivation.needed_parameters - pins_of([*derivation.region, *claim.conditions, *pins]).keys()) <= 1
+    others = [_by_enclosure_for_now, *by_stand_ins] if is_narrow else [*by_stand_ins, by_enclosure]
+    return by_best_evidence(derivation, claim, pins, [first, *others])
+
+
+def _by_enclosure_for_now(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:
+    try:
+        return by_enclosure(derivation, claim, pins)
+    except Disagreement:
+        raise
+    except UnsupportedError as error:
+        raise NotRational(str(error)) from None
 
 
 def _about_delays(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Finding:

@@ -17,6 +17,8 @@ from epiproof.proofs.lyapunov.decision import ArgumentDecision, Attempt
 from epiproof.proofs.lyapunov.families.formulas import Sample, added
 from epiproof.proofs.lyapunov.moves.charts import charted, undone
 from epiproof.proofs.search import eigenvalues, moves
+from epiproof.proofs.search.counterexamples import Found as Counterexample
+from epiproof.proofs.search.counterexamples import Hunt
 from epiproof.proofs.search.examples import example_steps
 from epiproof.proofs.search.explanations import explain_proof
 from epiproof.proofs.search.regions import EFFORTS, Search, Steps
@@ -60,8 +62,11 @@ class HuntDecision(ArgumentDecision):
             for steps in example_steps(theorem.start, values):
                 with suppress(Rejected):
                     check_counterexample(entry := self.first.entry | {"example": steps})
-                    self.point, witness = values, describe(self.derivation, self.claim, values)
-                    return self._finding(Verdict.REFUTED, "it fails at an exact point", entry, witness)
+                    found = Counterexample(values, entry)
+                    if not theorem.has_implicit_r0:
+                        found = Hunt(self.derivation, theorem, self.first.entry, Search()).improved(found)
+                    self.point, witness = found.values, describe(self.derivation, self.claim, found.values)
+                    return self._finding(Verdict.REFUTED, "it fails at an exact point", found.entry, witness)
         raise UnsupportedError("no counterexample was found")
 
     def _candidates(self) -> Iterator[points.Values]:

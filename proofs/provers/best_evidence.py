@@ -43,7 +43,7 @@ def _by_first(derivation: Derivation, claim: Claim, pins: Sequence[Comparison], 
             obstacles.append(str(error))
             if not isinstance(error, NotRational):
                 break
-    raise UnsupportedError("; ".join(obstacles))
+    raise UnsupportedError("; ".join(filter(None, obstacles)))
 
 
 def _under_conditions(derivation: Derivation, claim: Claim, pins: Sequence[Comparison]) -> Derivation | None:

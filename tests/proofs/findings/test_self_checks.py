@@ -142,7 +142,9 @@ def test_a_wrong_count_over_a_range_gives_no_verdict(monkeypatch):
 @pytest.mark.parametrize(("factor", "cause"), [(-1, "is negative"), (sp.Rational(1, 10), "growth rate is positive")])
 def test_a_wrong_r0_is_not_reported(factor, cause, monkeypatch):
     honest = derivation.next_generation
-    monkeypatch.setattr(derivation, "next_generation", lambda *x: replace(honest(*x), R0=factor * honest(*x).R0))
+    monkeypatch.setattr(
+        derivation, "next_generation", lambda *x: replace(honest(*x), radius=lambda: factor * honest(*x).R0)
+    )
     with pytest.raises(ep.UnsupportedError, match=f"self-check failed.*{cause}"):
         ep.evaluate(ep.Model(SIR, infected=["I"]), {"beta": 4, "gamma": 1, "mu": 1}, only=["R0"])
 
