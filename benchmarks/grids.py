@@ -3,6 +3,7 @@
 import json
 import sys
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import mpmath
@@ -13,7 +14,9 @@ from timing import EPIPROOF, command, measured, medians, row
 import epiproof as ep
 
 CLAIMS = ["a0 > 0", "a1 > 0", "a2 > 0", "a3 > 0", "Delta > 0"]
-SIDE = 4000
+SIDE, LARGE_SIDE = 4000, 12000
+PIECES = (1, 1), (4, 3)
+"""The rows of a piece that fits the cache, and the number of pieces side by side."""
 
 
 def printed_formulas() -> tuple[tuple[sp.Symbol, ...], list[sp.Expr]]:
@@ -29,9 +32,34 @@ def printed_formulas() -> tuple[tuple[sp.Symbol, ...], list[sp.Expr]]:
     return (k, gamma, r0), [a0, a1, a2, a3, a1 * a2 * a3 - a0 * a3**2 - a1**2]
 
 
-def grid_command(rows: int, *options: str) -> list[str]:
-    axes = ["--vary", f"gamma=1/50:365:{rows}", "--vary", f"R0=1:50:{SIDE}"]
+def grid_command(rows: int, columns: int = SIDE, *options: str) -> list[str]:
+    axes = ["--vary", f"gamma=1/50:365:{rows}", "--vary", f"R0=1:50:{columns}"]
     return [*EPIPROOF, "grid", "kuniya", *CLAIMS, "--set", "k=0.4", *axes, "--json", *options]
+
+
+def large_grid() -> None:
+    """Time whole processes against NumPy's evaluation alone, on pieces of the size that suits it best."""
+    in_numpy = sp.lambdify(*printed_formulas(), "numpy", cse=True)
+    gammas, r0s = np.linspace(0.02, 365, LARGE_SIDE)[:, None], np.linspace(1, 50, LARGE_SIDE)
+
+    def in_pieces(rows: int, parts: int) -> None:
+        for piece in np.split(r0s, parts):
+            for each in np.split(gammas, LARGE_SIDE // rows):
+                in_numpy(0.4, each, piece)
+
+    def whole_process(*options: str) -> None:
+        found = json.loads(command(*grid_command(LARGE_SIDE, LARGE_SIDE, *options)))
+        if found["holds"] != LARGE_SIDE * (LARGE_SIDE - 1):
+            sys.exit(f"wrong count: {found}")
+
+    # Freeing one large block makes the C allocator keep the pieces' memory, as it does for `grid`.
+    np.empty(2**22 - 2**10)
+    baselines = {f"NumPy, {rows} × {LARGE_SIDE // n} at a time": partial(in_pieces, rows, n) for rows, n in PIECES}
+    ours = {"grid, as a whole process": whole_process, "the same on one core": partial(whole_process, "--jobs", "1")}
+    times = medians(baselines | ours, rounds=3)
+    best = min(times[name] for name in baselines)
+    for name, each in times.items():
+        row(f"{LARGE_SIDE} × {LARGE_SIDE}: {name}", f"{each:.2f} s", f"{best / each:.2f}× NumPy")
 
 
 def main() -> None:
@@ -74,3 +102,4 @@ def main() -> None:
     for rows in (SIDE, 10 * SIDE):
         _, megabytes = measured(*grid_command(rows))
         row(f"peak memory of the largest process, {rows} × {SIDE}", f"{megabytes:.0f} MB")
+    large_grid()

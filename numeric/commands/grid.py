@@ -99,7 +99,7 @@ def grid(
     if cells is None and total * len(job.claims) <= MOST_KEPT:
         cells = total
     task, tally = Task(job, file_kind(Path(out)) if out is not None else None, bool(cells)), Tally(job, cells or None)
-    size = _block_size(job)
+    size = _block_size(task)
     with ExitStack() as stack:
         spool = None if out is None else stack.enter_context(spooling(Path(out), task, tally, size))
         resumed, blocks = tally.points, islice(_blocks(job.axes, total, size), spool.blocks if spool else 0, None)
@@ -118,9 +118,10 @@ def grid(
     return replace(found, resumed=resumed, notes=[*notes, *found.notes])
 
 
-def _block_size(job: Job) -> int:
+def _block_size(task: Task) -> int:
+    job = task.job
     if job.plan is not None:
-        return 2048 if job.digits else min(2**18, 2**20 // len(job.claims))
+        return 2048 if job.digits else task.planned_block_size
     if job.batches is not None:
         # Without a count, most points go on to a spot check.
         return 16 if not (job.batches.is_counted or job.batches.is_last) else 512 if job.digits else 2**15

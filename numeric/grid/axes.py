@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from flint import arb, ctx, fmpq
@@ -16,6 +17,7 @@ from epiproof.symbolic.syntax.names import canonical
 from epiproof.symbolic.syntax.parser import Scope, parse
 
 Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
 LOG_DIGITS = 12
 MAX_POINTS = 10**12
 
@@ -102,10 +104,20 @@ class Block:
     columns: range
     skipped: frozenset[int] = frozenset()
     """The steps of its work, counted from 0, that passed the time limit in an earlier try."""
+    picked: Indices | None = field(default=None, compare=False)
+    """If it is a patch of a larger block, the places among `columns` of the only ones that it has."""
+
+    @property
+    def width(self) -> int:
+        return len(self.columns if self.picked is None else self.picked)
 
     @property
     def size(self) -> int:
-        return len(self.rows) * len(self.columns)
+        return len(self.rows) * self.width
+
+    def column(self, places: Any) -> Any:
+        """Return the index along the last axis of one of its columns, or of an array of them."""
+        return self.columns.start + (places if self.picked is None else self.picked[places])
 
 
 def row_indices(axes: Sequence[Axis], row: int) -> list[int]:

@@ -1,5 +1,6 @@
 """The work on one block of points: each stage takes only what the one before it could not tell."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -12,25 +13,25 @@ from typing import Protocol
 
 import numpy as np
 from flint import arb, ctx, fmpq
-from numpy.typing import NDArray
 
 from epiproof.numeric.equilibria.parameters import Settings
 from epiproof.numeric.equilibria.statuses import UNDECIDED, margin
 from epiproof.numeric.exact.reals import bits_for, to_fmpq
-from epiproof.numeric.grid.axes import Axis, Block, Floats, row_floats, row_values
+from epiproof.numeric.grid.axes import Axis, Block, Floats, Indices, row_floats, row_values
 from epiproof.numeric.grid.doubles import Bounds, Doubles
 from epiproof.numeric.grid.logic import Codes, Flags, Judgement, Table, judge
 from epiproof.numeric.grid.plan import Plan, Test
 from epiproof.numeric.grid.pointwise import judge_as_evaluated
 from epiproof.numeric.grid.precise import Balls, Precise
+from epiproof.numeric.grid.tiles import Tiles
 from epiproof.numeric.runtime.workers import next_step
 from epiproof.symbolic.derive import derive
 from epiproof.symbolic.model.model import Model
 from epiproof.symbolic.syntax.claims import Claim
 
-Indices = NDArray[np.intp]
 _TILE = 16384
 _LINE = 2048
+_SAMPLES = 48
 _GUARD_BITS = 24
 _TINY, _HUGE = 2.0**-1022, 2.0**1022
 _least = np.frompyfunc(arb.min, 2, 1)
@@ -79,21 +80,33 @@ class Job:
             raise ValueError("there is no plan")
         return Doubles(self.plan), Precise(self.plan, len(self.axes))
 
-    def run(self, block: Block) -> Results:
-        shape = (len(self.claims), len(block.rows), len(block.columns))
+    @cached_property
+    def tiles(self) -> Tiles:
+        """Its ceilings are the smallest margins at a few points that are spread over the whole grid."""
+        if self.plan is None:
+            raise ValueError("there is no plan")
+        counts = math.prod(axis.count for axis in self.axes[:-1]), self.axes[-1].count
+        down, across = (sorted({(count - 1) * i // _SAMPLES for i in range(_SAMPLES + 1)}) for count in counts)
+        rows = map(np.concatenate, zip(*(row_floats(self.axes, range(row, row + 1)) for row in down), strict=True))
+        columns = np.concatenate([self.axes[-1].floats(range(column, column + 1)) for column in across])
+        results = self._blank(len(down), len(across))
+        self._in_doubles(self.plan, list(rows), columns, results)
+        return Tiles(self.plan, self.axes, np.fmin.reduce(results.high, axis=(1, 2), initial=np.inf))
+
+    def _blank(self, height: int, width: int) -> Results:
+        shape = (len(self.claims), height, width)
         texts = np.full(shape, "", dtype=object) if self.digits else None
         estimated = np.zeros(shape, dtype=bool) if self.is_estimated else None
-        results = Results(
+        return Results(
             np.full(shape, UNDECIDED, np.uint8), np.full(shape, np.nan), np.full(shape, np.nan), texts, estimated
         )
-        steps = count()
 
-        def begins_step() -> bool:
-            next_step(step := next(steps), 0)
-            return step not in block.skipped
-
+    def run(self, block: Block, begins_step: Callable[[], bool] | None = None) -> Results:
+        """A patch is given the steps of the block that it is a part of."""
+        results, begins_step = self._blank(len(block.rows), block.width), begins_step or steps_of(block)
         if self.plan is not None and not self.digits and begins_step():
-            self._in_doubles(self.plan, block, results)
+            across = self.axes[-1].floats(block.columns)[slice(None) if block.picked is None else block.picked]
+            self._in_doubles(self.plan, row_floats(self.axes, block.rows), across, results)
         if self.batches is not None and begins_step():
             self._in_batches(self.batches, block, results)
             if self.batches.is_last:
@@ -106,9 +119,8 @@ class Job:
                 self._finish_line(block, free, rows, columns, results, begins_step)
         return results
 
-    def _in_doubles(self, plan: Plan, block: Block, results: Results) -> None:
-        rows, columns = row_floats(self.axes, block.rows), self.axes[-1].floats(block.columns)
-        for down, across, table in self._stages[0].tables(rows, len(block.rows), columns, _TILE):
+    def _in_doubles(self, plan: Plan, rows: list[Floats], columns: Floats, results: Results) -> None:
+        for down, across, table in self._stages[0].tables(rows, results.status.shape[1], columns, _TILE):
             for index, (test, judgement) in enumerate(zip(plan.tests, judge(plan, table), strict=True)):
                 results.status[index, down, across] = judgement.status
                 for slot, (counts, readings, margins) in enumerate(judgement.sources):
@@ -135,7 +147,7 @@ class Job:
         rows, columns = np.nonzero(is_open)
         keys = {len(self.axes) - 1: rows}
         if len(self.axes) > 1:
-            keys[len(self.axes) - 2] = (rows + block.rows.start) // self.axes[-2].count * len(block.columns) + columns
+            keys[len(self.axes) - 2] = (rows + block.rows.start) // self.axes[-2].count * block.width + columns
         free = min(keys, key=lambda axis: len(np.unique(keys[axis])))
         order = np.argsort(keys[free], kind="stable")
         for line in np.split(order, np.flatnonzero(np.diff(keys[free][order])) + 1):
@@ -152,18 +164,15 @@ class Job:
         begins_step: Callable[[], bool],
     ) -> None:
         def point(place: int) -> list[Fraction]:
-            return [*row_values(self.axes, block.rows[rows[place]]), self.axes[-1].exact(block.columns[columns[place]])]
+            last = self.axes[-1].exact(int(block.column(columns[place])))
+            return [*row_values(self.axes, block.rows[rows[place]]), last]
 
         if self.plan is not None:
             fixed: dict[str | int, fmpq] = {axis: to_fmpq(value) for axis, value in enumerate(point(0)) if axis != free}
             line, axis = self._stages[1].on_line(fixed, free), self.axes[free]
             for name, stage in (("arb", line.in_balls), ("exact", line.exactly)):
                 if len(rows) and begins_step():
-                    along = (
-                        columns + block.columns.start
-                        if axis is self.axes[-1]
-                        else (rows + block.rows.start) % axis.count
-                    )
+                    along = block.column(columns) if axis is self.axes[-1] else (rows + block.rows.start) % axis.count
                     is_open = self._record(self.plan, stage(axis.rationals(along.tolist())), rows, columns, results)
                     results.settled_by[name] += len(rows) - int(is_open.sum())
                     rows, columns = rows[is_open], columns[is_open]
@@ -219,6 +228,17 @@ class Job:
         if results.texts is not None and digits:
             results.texts[place] = ["" if ball is None else ball.str(digits, radius=False) for ball in usable]
         return is_accurate
+
+
+def steps_of(block: Block) -> Callable[[], bool]:
+    """Return a function that marks the start of the block's next step, and tells whether that is to be taken."""
+    steps = count()
+
+    def begins_step() -> bool:
+        next_step(step := next(steps), 0)
+        return step not in block.skipped
+
+    return begins_step
 
 
 def _ball_margins(test: Test, judgement: Judgement) -> Balls:

@@ -17,14 +17,14 @@ from epiproof.numeric.grid.axes import Floats
 from epiproof.numeric.grid.logic import SIGN_BITS, UNKNOWN, Codes, Flags, Readings, Table
 from epiproof.numeric.grid.plan import Plan, Quantity, Terms
 
-_ROUNDING = 2.0**-52
+ROUNDING = 2.0**-52
 _UNDERFLOW = 2.0**-1000
 """Bounds the sum of all underflows in one evaluation, before later factors magnify them."""
 _WORST_ACCURACY = 0.01
 """A value is used only if it is known to this relative error, so that first-order bounds hold with room to spare."""
 _GOOD_ACCURACY = 1e-9
 """A tile whose values are all this accurate, and of one sign, is handled as a whole."""
-_SMALL, _LARGE = 1e-290, 1e290
+SMALL, LARGE = 1e-290, 1e290
 
 
 @dataclass
@@ -55,7 +55,7 @@ class _Polynomial:
         self.tensor[exponents[:, -1], places.ravel(), exponents[:, -2]] = [float(each) for _, each in terms]
         # Inputs and their powers, the coefficient, the two sums, and Horner's rule, in complex numbers at worst.
         roundings = 2 * self.degrees[:-1].sum() + len(self.degrees) + sum(self.tensor.shape[1:]) + 5 * self.degrees[-1]
-        self.relative_error = float(roundings + 4) * _ROUNDING
+        self.relative_error = float(roundings + 4) * ROUNDING
 
     def on_rows(self, rows: list[Floats], count: int) -> Floats:
         """Return the signed and the positive coefficients of each row, by power of the unknown and of the column."""
@@ -179,9 +179,9 @@ def _product(quantity: Quantity, factors: dict[int, _Reading], is_margin: bool) 
 
     An underflow or overflow on the way does spoil the size, so then a margin is one NaN for the whole tile.
     """
-    in_range = not quantity.constant or _SMALL < abs(quantity.constant) < _LARGE
+    in_range = not quantity.constant or SMALL < abs(quantity.constant) < LARGE
     value = np.array(float(quantity.constant) if in_range else np.nan)
-    error: Any = np.float64(4 * _ROUNDING)
+    error: Any = np.float64(4 * ROUNDING)
     if is_margin and not in_range:
         return value, error
     out_of_range: Literal["raise", "ignore"] = "raise" if is_margin else "ignore"
@@ -198,7 +198,7 @@ def _product(quantity: Quantity, factors: dict[int, _Reading], is_margin: bool) 
 
 def _codes(value: Floats, error: Floats) -> Codes:
     size = np.abs(value)
-    is_unknown = ~((error < _WORST_ACCURACY) & (size > _SMALL) & (size < _LARGE))
+    is_unknown = ~((error < _WORST_ACCURACY) & (size > SMALL) & (size < LARGE))
     signs = np.asarray(value > 0).view(np.uint8) * np.uint8(SIGN_BITS[1] - SIGN_BITS[-1]) + np.uint8(SIGN_BITS[-1])
     return np.asarray(signs | np.asarray(is_unknown).view(np.uint8) * np.uint8(UNKNOWN))
 
@@ -214,7 +214,7 @@ def _positive_roots(
     signed, positive = (np.broadcast_to(each, (len(each), *shape)) for each in equation.coefficients)
     degree = len(signed) - 1
     lead = np.abs(signed[-1]) - (positive[-1] * equation.polynomial.relative_error + _UNDERFLOW * equation.growth)
-    guesses, is_complete = _guesses(signed), lead > 0
+    guesses, is_complete = root_guesses(signed), lead > 0
     # One huge guess, as where the degree drops, would spoil the bound on underflow for the whole tile.
     for guess in guesses:
         guess[~(np.abs(guess) < 1e200 ** (1 / highest))] = np.nan
@@ -225,8 +225,8 @@ def _positive_roots(
         scale = lead
         for gap in (gap for pair, gap in gaps.items() if i in pair):
             scale = scale * gap
-            is_complete &= (scale > _SMALL) & (scale < _LARGE)
-        radii.append((np.abs(value) + error) / scale * (1.001 * degree) + _SMALL)
+            is_complete &= (scale > SMALL) & (scale < LARGE)
+        radii.append((np.abs(value) + error) / scale * (1.001 * degree) + SMALL)
     roots = []
     for i, (guess, radius) in enumerate(zip(guesses, radii, strict=True)):
         real = guess.real
@@ -244,7 +244,7 @@ def _positive_roots(
     return roots, is_complete
 
 
-def _guesses(coefficients: Floats) -> list[NDArray[Any]]:
+def root_guesses(coefficients: Floats) -> list[NDArray[Any]]:
     """Return approximate roots, the one with the largest real part first."""
     degree = len(coefficients) - 1
     if degree <= 1:
