@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property, partial
 
+from epiproof.proofs.checker import Rejected
 from epiproof.proofs.checker.claims.theorem import Theorem
 from epiproof.proofs.checker.core.algebra import Fraction
 from epiproof.proofs.checker.core.region import Region
@@ -179,9 +180,11 @@ class _Attraction:
         yield from self._functions(reductions if limits else [], "the same for the limit system")
         for name, is_suited, method in geometry.METHODS:
             for reduction in reductions if self.theorem.equilibrium == "endemic" else ():
-                if reduction.relations or not is_suited(attraction.coordinates(course, reduction)):
-                    continue
-                yield name, partial(routes.in_chart, partial(self._in_limit, method, reduction), self.region)
+                is_worth_trying = False
+                with suppress(Rejected):  # Dropping a compartment can hide the sign of a denominator.
+                    is_worth_trying = not reduction.relations and is_suited(attraction.coordinates(course, reduction))
+                if is_worth_trying:
+                    yield name, partial(routes.in_chart, partial(self._in_limit, method, reduction), self.region)
 
     def _in_limit(self, method: Callable[[Course, Reduction], Course], reduction: Reduction, course: Course) -> Course:
         course = attraction.at_limits(attraction.in_the_interior(course), reduction.limits)

@@ -41,8 +41,7 @@ def atoms(space: Coordinates, names: Sequence[str], totals: Sequence[Fraction] |
         if name in space.absent:
             yield Column(space.rates[name], atom={"kind": "linear", "of": form}, name=name)
             continue
-        responses = (each.own for each in space.responses.values() if each.source == name)
-        for ratio in dict.fromkeys([((name, 1),), *responses]):
+        for ratio in _answers(space, name):
             slope: Laurent = {(): one, times((), ratio, -1): -one}
             factor = space.value(slope) * form / (form - centre)
             atom: dict[str, Fraction | str] = {"kind": "volterra", "of": form, "at": centre}
@@ -67,6 +66,11 @@ def atoms(space: Coordinates, names: Sequence[str], totals: Sequence[Fraction] |
             {"kind": "square", "of": form, "at": centre},
             owner,
         )
+
+
+def _answers(space: Coordinates, name: str) -> list[Powers]:
+    """Return the ratios h for which the integral of 1 - 1/h may be a coordinate's term of V."""
+    return list(dict.fromkeys([((name, 1),), *(each.own for each in space.responses.values() if each.source == name)]))
 
 
 def _linear_forms(
@@ -100,9 +104,10 @@ def vanishing_terms(space: Coordinates, names: Sequence[str]) -> Iterator[Column
     for relation in space.relations:
         weights = {name: relation.derivative(moving_name(name)) for name in space.forms}
         gap = _deviation(space, {name: each for name, each in weights.items() if each})
-        for name, side in product(names, (space.one, -space.one)):
-            slope: Laurent = {((name, 1),): side} if name in space.absent else {(): side, ((name, -1),): -side}
-            yield from [Column(multiplied(slope, gap), 1.2)] * bool(weights[name])
+        for name, side in product((each for each in names if weights[each]), (space.one, -space.one)):
+            slopes: list[Laurent] = [{(): side, times((), each, -1): -side} for each in _answers(space, name)]
+            slopes = [{((name, 1),): side}] if name in space.absent else slopes
+            yield from (Column(multiplied(each, gap), 1.2) for each in slopes)
 
 
 def nonnegative_terms(

@@ -9,7 +9,7 @@ from epiproof.proofs.checker.core.algebra import Fraction
 from epiproof.proofs.checker.core.syntax import ZERO
 from epiproof.proofs.checker.solutions import lyapunov
 from epiproof.proofs.lyapunov.families.candidates import Candidate
-from epiproof.proofs.lyapunov.families.formulas import product_of, written
+from epiproof.proofs.lyapunov.families.formulas import factors_of, product_of, written
 from epiproof.proofs.lyapunov.families.laurent import Coordinates
 from epiproof.proofs.lyapunov.moves.course import Course, State, Stuck
 from epiproof.proofs.lyapunov.moves.narrowing import all_present, at_target, ceiling, closed, pinned
@@ -124,7 +124,11 @@ def at_limits(course: Course, limits: Sequence[Fraction]) -> Course:
 
 
 def reduced(course: Course, reduction: Reduction) -> Course:
-    for name, value in reduction.dropped.items():
+    """Solve for the dropped compartments. That can hide the sign of a divisor, so with relations it is spared."""
+    motion = course.known.motion
+    divisors = (x for each, _ in motion.defined for x in factors_of(each.numerator) if not motion.is_constant(x))
+    is_needed = not reduction.relations or any(motion.is_constant(motion.at(x, reduction.dropped)) for x in divisors)
+    for name, value in reduction.dropped.items() if is_needed else ():
         course = course.then("solve", name=moving_name(name), value=str(course.known.region.now(value)))
     return course
 

@@ -234,7 +234,8 @@ def _floored(course: Course) -> Course:
     divisors = (each for divisor, _ in course.known.motion.defined for each in factors_of(divisor.numerator))
     for divisor in sorted({str(each): each for each in divisors}.values(), key=lambda each: len(each.numerator)):
         # A conserved total, or the domain, may keep it positive.
-        for step in steps_for(course.known, divisor, POSITIVE, course.forms) or ():
+        sides = (steps_for(course.known, each, POSITIVE, course.forms) for each in (divisor, -divisor))
+        for step in next((each for each in sides if each is not None), ()):
             course = course.then(**step)
         if not course.known.signs(divisor) <= NONZERO:
             try:

@@ -56,6 +56,13 @@ MODELS = {
     "two groups": model(
         "x = (1 - x)*(a*x + b*y) - g*x; y = (1 - y)*(c*x + d*y) - h*y", "x y", domain=["x <= 1", "y <= 1"]
     ),
+    "births": model(
+        "S = m*(E + I) - f; E = f - (k + m)*E; I = k*E - m*I; W = x*I - d*W",
+        "E I W",
+        let={"f": "b*S*W/(1 + a*W + c*S)"},
+    ),
+    "allee growth": model("X = X*(X - 1)*(2 - X); I = X*I/(1 + I) - k*I", "I"),
+    "mutation": model("S = L - b*S*I - d*S*J - m*S; I = b*S*I - g*I + n*J; J = d*S*J - (h + n)*J", "I J"),
     "logistic": model("S = r*S*(1 - S/K) - b*S*I; I = b*S*I - k*I", "I"),
     "immigration": model("S = L - b*S*I - m*S; I = A + b*S*I - k*I", "I"),
     "growth": model("S = r*S - b*S*I; I = b*S*I - k*I", "I"),
@@ -84,6 +91,9 @@ def decide(name, claim):
         *((name, ENDEMIC, "Lyapunov") for name in ("unit total", "logistic", "immigration", "asymptomatic")),
         ("waning, standard", ENDEMIC, "persistence"),
         ("patches", ENDEMIC, "Lyapunov"),
+        ("births", ENDEMIC, "Lyapunov"),
+        ("allee growth", BOUNDED, "differential"),
+        ("mutation", PERSISTENT, "persistence"),
         ("shares", ENDEMIC, "persistence"),
         ("behaviour", ENDEMIC, "Lyapunov"),
         *((name, FREE, "comparison") for name in ("seirs", "sirs_standard", "svir", "two_strains", "virus_logistic")),
