@@ -16,8 +16,6 @@ from epiproof.numeric.grid.axes import Floats
 from epiproof.numeric.grid.logic import Flags
 
 Indices = NDArray[np.intp]
-CHUNK = 2048
-"""How many boxes or points are worked on at once, so that their terms stay in the processor's cache."""
 _MOST_ROUNDS = 300
 _MOST_IN_A_TILE = 6000
 _MOST_AT_ONCE = 400_000
@@ -52,7 +50,7 @@ class _Boxes:
         return _Boxes(*(np.concatenate(pair, axis=-1) for pair in pairs))
 
 
-def chunks(count: int, size: int = CHUNK) -> list[slice]:
+def chunks(count: int, size: int) -> list[slice]:
     return [slice(start, start + size) for start in range(0, count, size)]
 
 
@@ -96,12 +94,13 @@ class _Covering:
 
         rows, columns = own.argmax(axis=0), np.arange(len(is_wide))
         low, high = boxes.low[rows, columns], boxes.high[rows, columns]
-        is_spent = is_wide & ((high - low < _NARROWEST) | (high < -_FARTHEST))
+        is_far, is_narrow = is_wide & (high < -_FARTHEST), is_wide & (high - low < _NARROWEST)
+        is_cut = is_wide & ~is_far & ~is_narrow
         most = min(_MOST_IN_A_TILE, np.sort(crowds)[np.cumsum(np.sort(crowds)) <= _MOST_AT_ONCE].max(initial=0))
-        is_stuck = np.bincount(boxes.tile, is_spent, tiles) > 0
+        far, narrow, cut = (np.bincount(boxes.tile, each, tiles) > 0 for each in (is_far, is_narrow, is_cut))
+        is_stuck = far | (narrow & ~cut)
         is_open = ~(is_stuck & is_single) & (crowds <= most)
         cuts = np.where(np.isfinite(low), (low + high) / 2, high - np.maximum(1, -high))
-        is_cut = is_wide & ~is_spent
         upper = boxes[is_cut]
         upper.low[rows[is_cut], np.arange(len(upper.tile))] = boxes.high[rows[is_cut], columns[is_cut]] = cuts[is_cut]
         self.boxes = boxes + upper
@@ -119,7 +118,7 @@ class _Covering:
         spread = np.empty((self.size + len(self.axes.low), len(is_kept)))
         for chart in np.unique(boxes.chart):
             members = np.flatnonzero(boxes.chart == chart)
-            for part in (members[each] for each in chunks(len(members))):
+            for part in (members[each] for each in chunks(len(members), self.equations.chunk)):
                 low, high = self._with_axes(boxes.low[:, part], boxes.high[:, part], boxes.tile[part])
                 found = self.equations.charts[chart].narrowed(low, high, only_positive=True)
                 shrinkage = np.nan_to_num((found.high - found.low) / (high - low)[: self.size], nan=1)
@@ -158,7 +157,7 @@ class _Covering:
     def _settle(self) -> None:
         """Complete the points at which each cluster holds at most one solution, and one is found in each."""
         tiles, low, high, is_ready = self._clusters()
-        for part in chunks(len(tiles)):
+        for part in chunks(len(tiles), self.equations.chunk):
             found = self.equations.narrowed(*self._with_axes(low[:, part], high[:, part], tiles[part]))
             is_ready[tiles[part][~found.has_at_most_one]] = False
         self.is_complete[self.points[np.repeat(is_ready, self.counts)]] = True
@@ -166,7 +165,7 @@ class _Covering:
         counts, starts = self.counts[tiles[clusters]], (np.cumsum(self.counts) - self.counts)[tiles[clusters]]
         points = self.points[np.repeat(starts - np.cumsum(counts) + counts, counts) + np.arange(counts.sum())]
         low, high = (np.repeat(each[:, clusters], counts, axis=1) for each in (low, high))
-        for part in chunks(len(points)):
+        for part in chunks(len(points), self.equations.chunk):
             axes = Interval(*(each[:, points[part]] for each in self.axes))
             root = self.equations.solved((low[:, part] + high[:, part]) / 2, axes)
             is_inside = ((root.low >= low[:, part]) & (root.high <= high[:, part])).all(axis=0)

@@ -71,6 +71,11 @@ class Equations:
             found.append(replace(self, zeros=zeros, factors=factors, chart=chart))
         return found
 
+    @property
+    def chunk(self) -> int:
+        """How many boxes to work on at once, so that their terms stay in the processor's cache."""
+        return min(4096, max(256, 2**16 // max(len(each.exponents) for each in self.zeros)))
+
     @cached_property
     def _part_slopes(self) -> list[sp.Expr]:
         return [name * part.diff(name) for part in self.parts for name in (*self.unknowns, *self.axes)]

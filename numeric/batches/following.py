@@ -21,7 +21,7 @@ def some_roots(equations: Equations, axes: Interval) -> tuple[Indices, Interval]
     def solved(guesses: np.ndarray, points: Indices) -> np.ndarray:
         parts = (
             equations.solved(guesses[:, part], Interval(*(each[:, points[part]] for each in axes)))
-            for part in chunks(len(points))
+            for part in chunks(len(points), equations.chunk)
         )
         return np.concatenate([np.array(each) for each in parts], axis=-1)
 

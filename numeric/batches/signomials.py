@@ -60,10 +60,13 @@ class Enclosure:
 class Signomial:
     def __init__(self, exponents: NDArray[np.int64], coefficients: list[tuple[int, int]]) -> None:
         """Take a row of exponents for each term, and its coefficient as a numerator and a denominator."""
+        order = sorted(range(len(coefficients)), key=lambda term: coefficients[term][0] < 0)
+        exponents, coefficients = exponents[order], [coefficients[term] for term in order]
         self.exponents, self.coefficients = exponents, coefficients
         self._powers = (exponents - exponents.min(axis=0)).astype(float)
         self._signs = np.array([1.0 if top > 0 else -1.0 for top, _ in coefficients])
-        self._sides = np.array([self._signs > 0, self._signs < 0])
+        gains = np.count_nonzero(self._signs > 0)
+        self._sides = slice(gains), slice(gains, None)
         self._logs = np.array([[_logarithm(abs(top), bottom)] for top, bottom in coefficients])
         self._logs -= (largest := self._logs.max())
         self._log_size = 2 + 2 * abs(largest) - self._logs.min()
@@ -79,7 +82,7 @@ class Signomial:
         logs = self._powers @ centre
         logs += self._logs
         logs -= logs.max(axis=0)
-        terms = np.exp(np.maximum(logs, _NEGLIGIBLE))
+        terms = _exponential(logs.copy())
         return logs, terms, self._powers.T @ terms / terms.sum(axis=0)
 
     def linearised(self, centre: Floats) -> tuple[Floats, Floats]:
@@ -100,7 +103,7 @@ class Signomial:
         if boxes.ties is not None:
             tied = self._tied_changes(boxes, boxes.ties, reference[:, far], far)
             fall[:, far], rise[:, far] = np.fmax(fall[:, far], tied.low), np.fmin(rise[:, far], tied.high)
-        least, most = (np.exp(np.maximum(logs + each, _NEGLIGIBLE)) for each in (fall, rise))
+        least, most = (_exponential(np.add(each, logs, out=each)) for each in (fall, rise))
 
         # A logarithm is a sum of few products, whose sizes bound its error, and so the relative error of its term.
         reach = np.where(np.abs(steps) < _FAR, np.abs(steps), 0).max(axis=0)
@@ -114,8 +117,10 @@ class Signomial:
         is_negative = least_loss * (1 - 3 * error) > most_gain + TINY
 
         np.minimum(most, _FAR, out=most)
-        signed = (self._has_level.T * self._signs) @ (most + least)
-        lower, upper = self._has_level.T @ least, self._has_level.T @ most
+        (low_gain, low_loss), (high_gain, high_loss) = (
+            [self._has_level.T[:, side] @ each[side] for side in self._sides] for each in (least, most)
+        )
+        signed, lower, upper = high_gain + low_gain - high_loss - low_loss, low_gain + low_loss, high_gain + high_loss
         radii = self._by_variable @ (np.abs(offsets) * ((upper - lower) / 2 + upper * (2 * error) + TINY))
         radii[:, ~(boxes.is_bounded & (most_gain + most_loss < _FAR))] = np.nan
         return Enclosure(
@@ -144,6 +149,12 @@ class Signomial:
         widths = np.where(widths < _FAR / 1e20, np.minimum(widths, 8), 1)
         spread: Floats = self._by_variable @ (weights * widths) / weights.sum(axis=0) * len(self._by_variable)
         return spread
+
+
+def _exponential(logs: Floats) -> Floats:
+    """Overwrite the array. A term that would underflow is raised to less than TINY, since subnormals are slow."""
+    found: Floats = np.exp(np.maximum(logs, _NEGLIGIBLE, out=logs), out=logs)
+    return found
 
 
 def _logarithm(top: int, bottom: int) -> float:
