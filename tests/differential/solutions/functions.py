@@ -38,6 +38,9 @@ class Argument:
                 break
             if found := re.fullmatch(r"`(\w+)\*(\w+) = (.*)`", sentence):
                 self.eigenvector.append(found.groups())
+            elif (found := re.fullmatch(r"`(w_\w+) = (.*)`", sentence)) and "Kirchhoff" in "".join(finding.argument):
+                # Weights that are given in terms of each other are a Perron vector too, whose root is 1.
+                self.eigenvector.append(("1", *found.groups()))
             for each in quoted:
                 if (found := re.fullmatch(r"(\w+) = (.*)", each)) and found[1] not in own_names:
                     self.definitions.setdefault(found[1], found[2])

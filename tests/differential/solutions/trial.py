@@ -112,7 +112,9 @@ class Trial:
     def _sequels(self, writing, finding):
         """The claims that a global proof should settle, and its function with one weight changed."""
         claims = [Claim("unique", "endemic"), Claim("stable", "endemic")] * (not writing.steps)
-        if finding.lyapunov and not Argument(finding, ()).is_on_limit_sets:
+        argument = Argument(finding, ())
+        # A claim can neither name weights that have no formula, nor keep to limit sets.
+        if finding.lyapunov and not argument.is_on_limit_sets and not argument.eigenvector:
             function, name = finding.lyapunov.function, writing.name[self.random.choice(self.system.compartments)]
             changed = f"{function} + ({name} - star({name})*log({name}))/{self.random.choice((1, 50))}"
             claims += [Claim("nonincreasing", function), Claim("nonincreasing", changed, changed=True)]
