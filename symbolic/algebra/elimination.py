@@ -66,11 +66,12 @@ def eliminations(
     rank: Rank = plain_first,
     width: int = 24,
     indirect_pivots: bool = False,
+    most_size: int | None = None,
 ) -> list[Elimination]:
     """Return ways to solve `polynomials` = 0 for some of `unknowns`: fewest equations left first, then by `rank`.
 
     A beam of `width` partial solutions is kept. With `indirect_pivots`, A*v + B = 0 is also solved when only B is
-    plainly non-zero, since A cannot vanish at a solution then.
+    plainly non-zero, since A cannot vanish at a solution then. One of more than `most_size` terms goes no further.
     """
     equations = _simplified([_equation(each, signs) for each in polynomials if not each.is_zero()])
     beam = [Elimination((), {}, equations, (), () in equations)]
@@ -80,7 +81,8 @@ def eliminations(
         for partial in beam:
             if partial.is_empty:
                 return [partial]
-            moves = list(_moves(partial, unknowns, signs, indirect_pivots))
+            is_too_long = most_size is not None and partial.size > most_size
+            moves = [] if is_too_long else list(_moves(partial, unknowns, signs, indirect_pivots))
             if not moves:
                 finished.append(partial)
             for name, value in moves:
