@@ -22,9 +22,9 @@ from epiproof.symbolic.ode.r0_inverse import parameter_from_r0
 from epiproof.symbolic.syntax.claims import Claim
 from epiproof.symbolic.syntax.names import by_symbol
 
-MOST_COUNTED = 3
-"""With more unknowns than this the charts are too many, and solutions are only followed."""
-_TRIAL_WORK = 30_000
+MOST_COVERED = 3
+"""With more unknowns than this the charts are too many."""
+_LITTLE_WORK, _TRIAL_WORK = 150, 12_000
 
 
 def compile_batches(
@@ -57,9 +57,9 @@ def _compiled(derivation: Derivation, claims: Sequence[Claim], settings: Setting
         place: step[1] for place, step in enumerate(tape.steps) if step[0] == "constant" and place in of_states
     }
     signs = {place: SIGN_BITS[(value > 0) - (value < 0)] for place, value in constants.items()}
-    equations = reduction.equations if reduction else None
+    equations, barrier = (reduction.equations, reduction.barrier) if reduction else (None, None)
     programs = tape.program(of_parameters), tape.program(of_states)
-    return Batches(names, shifts, plan, *programs, signs, equations, compiler.residuals(), is_counted)
+    return Batches(names, shifts, plan, *programs, signs, equations, barrier, compiler.residuals(), is_counted)
 
 
 def _shift(axis: Axis) -> float:
@@ -78,37 +78,45 @@ def _places(plan: Plan) -> tuple[set[int], set[int]]:
 
 
 def _best(groups: Iterator[list[Reduction]], trials: Interval) -> tuple[Reduction, bool]:
-    """Return a small reduction whose covering ends at the trial points, or else the smallest, and which it is."""
-
-    def cost(reduction: Reduction) -> tuple[int, int]:
-        equations = reduction.equations
-        polynomials = [*equations.zeros, *equations.factors] if equations else []
-        return len(equations.unknowns) if equations else 0, sum(len(each.exponents) for each in polynomials)
-
-    def ends(reduction: Reduction) -> bool:
-        equations = reduction.equations
-        if equations is None or not equations.unknowns:
-            return True
-        each = (Interval(trials.low[:, [k]], trials.high[:, [k]]) for k in range(trials.low.shape[1]))
-        return all(all_roots(equations, point, _TRIAL_WORK).is_complete[0] for point in each)
-
+    """Return a reduction whose solutions can be counted, or else the smallest, and which it is."""
     waiting, failed = list[Reduction](), list[Reduction]()
 
-    def first_that_ends(most_unknowns: int, tries: int) -> Reduction | None:
-        waiting.sort(key=cost)
-        for _ in range(tries):
-            if waiting and cost(waiting[0])[0] <= most_unknowns:
-                if ends(waiting[0]):
-                    return waiting[0]
-                failed.append(waiting.pop(0))
-        return None
+    def quickest(most_unknowns: int, tries: int) -> Reduction | None:
+        waiting.sort(key=_size)
+        best, most_work = None, _TRIAL_WORK
+        while tries and waiting and _size(waiting[0])[0] <= most_unknowns and most_work > _LITTLE_WORK:
+            failed.append(trial := waiting.pop(0))
+            if (work := _work(trial, trials, most_work)) is not None:
+                best, most_work = trial, work // 2
+            tries -= 1
+        return best
 
     for group in groups:
         waiting += group
-        if found := first_that_ends(2, 2):
+        if found := quickest(2, 3) or next((each for each in group if each.barrier), None):
             return found, True
-    if found := first_that_ends(MOST_COUNTED, 4):
+    if found := quickest(MOST_COVERED, 3):
         return found, True
     if not failed + waiting:
         raise NotCovered
-    return min(failed + waiting, key=cost), False
+    return min(failed + waiting, key=_size), False
+
+
+def _size(reduction: Reduction) -> tuple[int, int]:
+    """Return the number of unknowns, and of terms."""
+    if (equations := reduction.equations) is None:
+        return 0, 0
+    return len(equations.unknowns), sum(len(each.exponents) for each in (*equations.zeros, *equations.factors))
+
+
+def _work(reduction: Reduction, trials: Interval, most_work: int) -> int | None:
+    """Return the most boxes that a covering takes at a trial point, or None if one does not end within so many."""
+    equations, work = reduction.equations, 0
+    if equations is None or not equations.unknowns:
+        return 0
+    for index in range(trials.low.shape[1]):
+        roots = all_roots(equations, Interval(*(each[:, [index]] for each in trials)), most_work)
+        if not roots.is_complete[0]:
+            return None
+        work = max(work, roots.work)
+    return work

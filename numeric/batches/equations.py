@@ -4,14 +4,14 @@ A box has a row for the logarithm of each unknown, and then of each axis.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import permutations
 
 import numpy as np
 import sympy as sp
 from numpy.typing import NDArray
 
-from epiproof.numeric.batches.intervals import ROUNDING, TINY, Interval, as_ball, exponential, outward, plus, stacked
+from epiproof.numeric.batches.intervals import ROUNDING, TINY, Interval, as_ball, exponential, outward, stacked
 from epiproof.numeric.batches.signomials import Boxes, Enclosure, Signomial, Ties
 from epiproof.numeric.grid.axes import Floats
 from epiproof.numeric.grid.logic import Flags
@@ -49,7 +49,7 @@ class Equations:
     negatives: list[tuple[int, list[int]]]
     """A compartment is negative where the product of these `factors` has this sign."""
     chart: NDArray[np.int64]
-    """Takes the first rows of a box to the logarithms of the unknowns."""
+    """Takes the first rows of a box to the logarithms of the model's own unknowns."""
 
     @cached_property
     def charts(self) -> list["Equations"]:
@@ -68,7 +68,12 @@ class Equations:
                 return Signomial(exponents, each.coefficients)
 
             zeros, factors = (list(map(moved, each)) for each in (self.zeros, self.factors))
-            found.append(replace(self, zeros=zeros, factors=factors, chart=chart))
+            ratios = {
+                x: sp.Mul(*map(sp.Pow, self.unknowns, row))
+                for x, row in zip(self.unknowns, chart.tolist(), strict=True)
+            }
+            parts = [sp.factor_terms(each.xreplace(ratios)) for each in self.parts]
+            found.append(replace(self, parts=parts, zeros=zeros, factors=factors, chart=chart))
         return found
 
     @property
@@ -78,7 +83,7 @@ class Equations:
 
     @cached_property
     def _part_slopes(self) -> list[sp.Expr]:
-        return [name * part.diff(name) for part in self.parts for name in (*self.unknowns, *self.axes)]
+        return [sp.factor_terms(name * part.diff(name)) for part in self.parts for name in (*self.unknowns, *self.axes)]
 
     def unknowns_in(self, low: Floats, high: Floats) -> Interval:
         """Enclose the logarithms of the unknowns. Each is a sum of rows of one sign, so nothing cancels."""
@@ -89,46 +94,35 @@ class Equations:
         return outward(lows, highs, error=_SLACK)
 
     def _of_parts(self, expressions: list[sp.Expr], low: Floats, high: Floats) -> Interval:
-        size = len(self.unknowns)
-        logs = [*zip(*self.unknowns_in(low, high), strict=True), *zip(low[size:], high[size:], strict=True)]
-        names, used = (*self.unknowns, *self.axes), set().union(*(each.free_symbols for each in self.parts))
-        known = {name: exponential(Interval(*ends)) for name, ends in zip(names, logs, strict=True) if name in used}
+        rows = zip((*self.unknowns, *self.axes), low, high, strict=True)
+        used = set().union(*(each.free_symbols for each in self.parts))
+        known = {name: exponential(Interval(*ends)) for name, *ends in rows if name in used}
         return stacked(expressions, known, low.shape[1])
+
+    def _slopes_of_parts(self, low: Floats, high: Floats) -> Interval:
+        return Interval(*(each.reshape(-1, *low.shape) for each in self._of_parts(self._part_slopes, low, high)))
 
     def _with_parts(self, low: Floats, high: Floats) -> tuple[Boxes, Floats, Floats, Floats]:
         """Return the boxes with rows for the parts, the error of their centres, and their slopes with radii."""
-        centre = np.where(np.isfinite(low), (low + high) / 2, high)
+        centre, size = np.where(np.isfinite(low), (low + high) / 2, high), len(self.unknowns)
         if not self.parts:
             none = np.empty((0, *low.shape))
             return Boxes(low, centre, high, np.asarray(np.isfinite(low).all(axis=0))), none[:, 0], none, none
-        ends = self._of_parts([*self.parts, *self._part_slopes], low, high)
-        count, size = len(self.parts), len(self.unknowns)
-        lows = np.where(ends.low[:count] > -_FAR, np.minimum(ends.low[:count], _FAR), -np.inf)
-        highs = np.where(ends.high[:count] < _FAR, np.maximum(ends.high[:count], -_FAR), np.inf)
+        ends, slopes = self._of_parts(self.parts, low, high), self._slopes_of_parts(low, high)
+        lows = np.where(ends.low > -_FAR, np.minimum(ends.low, _FAR), -np.inf)
+        highs = np.where(ends.high < _FAR, np.maximum(ends.high, -_FAR), np.inf)
         exact, error = as_ball(self._of_parts(self.parts, centre, centre))
         middle = np.clip(np.clip(np.nan_to_num(exact), -_FAR, _FAR), lows, highs)
-        slopes, radii = (
-            each.reshape(count, *low.shape) for each in as_ball(Interval(ends.low[count:], ends.high[count:]))
-        )
-        radii += np.abs(slopes) * _SLACK
-        slopes[:, :size], radii[:, :size] = self.chart.T @ slopes[:, :size], np.abs(self.chart.T) @ radii[:, :size]
-        low, high = np.vstack([low, lows]), np.vstack([high, highs])
-        boxes = Boxes(low, np.vstack([centre, middle]), high, np.asarray(np.isfinite(high - low).all(axis=0)))
         error += np.abs(exact - middle)
-        if not boxes.is_bounded.all():
-            far = ~boxes.is_bounded
-            along = Interval(*(each[count:, far].reshape(*slopes.shape[:2], -1) for each in ends))
-            boxes.ties = Ties(self._in_chart(along), error[:, far])
-        return boxes, error, slopes, radii
-
-    def _in_chart(self, slopes: Interval) -> Interval:
-        """Take slopes by the logarithms of the unknowns to those by the rows of a box."""
-        low, high = slopes.low.copy(), slopes.high.copy()
-        for index, column in enumerate(self.chart.T):
-            gains = [Interval(slopes.low[:, k], slopes.high[:, k]) for k in np.flatnonzero(column > 0)]
-            losses = [Interval(-slopes.high[:, k], -slopes.low[:, k]) for k in np.flatnonzero(column < 0)]
-            low[:, index], high[:, index] = reduce(plus, gains + losses)
-        return Interval(low, high)
+        far = ~(np.isfinite(low).all(axis=0) & np.isfinite(highs - lows).all(axis=0))
+        boxes = Boxes(np.vstack([low, lows]), np.vstack([centre, middle]), np.vstack([high, highs]), ~far)
+        if far.any():
+            boxes.ties = Ties(Interval(slopes.low[..., far], slopes.high[..., far]), error[:, far])
+            # The axes move first, at the centre of the unknowns, so that their slopes are finite.
+            start = (np.vstack([centre[:size, far], each[size:, far]]) for each in (low, high))
+            for whole, first in zip(boxes.ties.slopes, self._slopes_of_parts(*start), strict=True):
+                whole[:, size:] = first[:, size:]
+        return boxes, error, *as_ball(slopes)
 
     def narrowed(self, low: Floats, high: Floats, *, only_positive: bool = False) -> Narrowed:
         """Apply Krawczyk's operator. With `only_positive`, a box is also empty if a compartment is negative in it."""
@@ -178,7 +172,8 @@ class Equations:
             step = self._newton_step(point[:, moving])
             length = np.abs(step).max(axis=0)
             point[:size, moving] -= step / np.maximum(length / 2, 1)
-            if not len(moving := moving[length > 30 * _CLOSE]):
+            is_moving = (length > 30 * _CLOSE) & (np.abs(point[:size, moving]).max(axis=0) < _FAR)
+            if not len(moving := moving[is_moving]):
                 break
         low, high = point[:size] - _CLOSE, point[:size] + _CLOSE
         found = self.narrowed(np.vstack([low, axes.low]), np.vstack([high, axes.high]))

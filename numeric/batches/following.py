@@ -6,7 +6,7 @@ from epiproof.numeric.batches.covering import Indices, chunks
 from epiproof.numeric.batches.equations import Equations
 from epiproof.numeric.batches.intervals import Interval
 
-_SEEDS, _STARTS, _MOST_BRANCHES = 12, 48, 4
+_SEEDS, _STARTS, _MOST_BRANCHES, _NEAR = 12, 48, 4, 16
 
 
 def some_roots(equations: Equations, axes: Interval) -> tuple[Indices, Interval]:
@@ -38,6 +38,15 @@ def some_roots(equations: Equations, axes: Interval) -> tuple[Indices, Interval]
     for guess in guesses:
         if (is_known := np.isfinite(guess[0])).any():
             branch = solved(guess[:, is_known][:, distances[is_known].argmin(axis=0)], np.arange(count))
+            # A point that was missed starts again from the nearest before it, and then after it, that was not.
+            for side in (1, 0):
+                is_found = np.isfinite(branch[0, 0])
+                known, missed = np.flatnonzero(is_found), np.flatnonzero(~is_found)
+                if len(known) and len(missed):
+                    nearest = known[np.clip(np.searchsorted(known, missed) - side, 0, len(known) - 1)]
+                    is_near = np.abs(nearest - missed) <= _NEAR
+                    if is_near.any():
+                        branch[..., missed[is_near]] = solved(branch[0][:, nearest[is_near]], missed[is_near])
             for other in branches:
                 branch[..., ((branch[0] <= other[1]) & (other[0] <= branch[1])).all(axis=0)] = np.nan
             branches.append(branch)

@@ -4,7 +4,7 @@ Every step of the elimination has a pivot that cannot vanish, so no endemic stat
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import mul
 
@@ -13,6 +13,7 @@ import sympy as sp
 
 from epiproof.numeric.batches.equations import MOST_ROWS, Equations
 from epiproof.numeric.batches.intervals import NotCovered
+from epiproof.numeric.batches.monotone import lowest_parts
 from epiproof.numeric.batches.signomials import Signomial
 from epiproof.numeric.batches.totals import SUM, with_sums
 from epiproof.symbolic.algebra.elimination import Elimination, eliminations
@@ -22,7 +23,8 @@ from epiproof.symbolic.ode.system import System
 from epiproof.symbolic.syntax.names import by_symbol, names_in
 
 _BEAM = 4
-_MOST_TERMS = 3000
+_MANY, _FEW_TERMS = 3, 100
+_MOST_SIZE, _MOST_TERMS = 600, 3000
 
 
 @dataclass
@@ -33,6 +35,8 @@ class Reduction:
     """Each compartment or sum that was solved for, in the unknowns, the axes and those before it."""
     positive: list[sp.Expr]
     """The parts that are not rational. Each is positive where it is defined."""
+    barrier: Equations | None = None
+    """If this is given, `equations` has at most one solution, and none where this has one."""
 
 
 def reductions(
@@ -42,8 +46,9 @@ def reductions(
 
     `solved` gives a parameter as a formula in the axes. An axis plus its shift is positive.
     """
+    infectious = names_in(system.forces) & set(system.model.infected)
     for rates, unknowns in with_sums(system, fixed):
-        yield _Reducer(rates, unknowns, system.signs.given(unknowns, ">"), solved, shifts).options()
+        yield _Reducer(rates, unknowns, system.signs.given(unknowns, ">"), solved, shifts).options(infectious)
 
 
 class _Reducer:
@@ -78,7 +83,7 @@ class _Reducer:
             return sp.log(part)
         raise NotCovered
 
-    def options(self) -> list[Reduction]:
+    def options(self, infectious: set[str]) -> list[Reduction]:
         ring, known = self.ring, self.signs.in_ring(self.ring)
         tops = [ring.ratio(each).top for each in self.rates]
 
@@ -86,17 +91,21 @@ class _Reducer:
             # The sums are what makes the rest linear, so they go last.
             return sum(name.startswith(SUM) for name in each.values), len(each.unclear), each.size
 
-        found = eliminations(
-            tops, set(self.unknowns) - ring.hidden, known, rank=rank, width=_BEAM, indirect_pivots=True
-        )
-        return [reduction for each in found[: 2 * _BEAM] if (reduction := self._reduction(each))]
+        def without(kept: set[str], width: int) -> list[Elimination]:
+            names = set(self.unknowns) - ring.hidden - kept
+            return eliminations(tops, names, known, rank=rank, width=width, indirect_pivots=True, most_size=_MOST_SIZE)
+
+        found = without(set(), _BEAM)[: 2 * _BEAM]
+        if len(self.unknowns) - len(found[0].values) >= _MANY:  # Groups are monotone in their infectious compartments.
+            found += without(infectious, 1)
+        return [reduction for each in found if (reduction := self._reduction(each))]
 
     def _reduction(self, elimination: Elimination) -> Reduction | None:
         if elimination.is_empty:
             return Reduction(None, [], [])
         free = [name for name in self.unknowns if name not in elimination.values]
         zeros = [reduce(mul, each) for each in elimination.needed]
-        if len(zeros) < len(free) or len(self.ring.meaning) - len(elimination.values) > MOST_ROWS:
+        if len(zeros) < len(free) or len(free) + len(self.shifts) + len(self.parts) > MOST_ROWS:
             return None
         if max(map(len, zeros), default=0) > _MOST_TERMS or (zeros and not free):
             return None
@@ -136,7 +145,11 @@ class _Reducer:
             chart=np.eye(len(free), dtype=np.int64),
         )
         steps = [(sp.Symbol(name), self.ring.expression(value)) for name, value in reversed(elimination.steps)]
-        return Reduction(equations, steps, list(self.ring.opaque.values()))
+        reduction = Reduction(equations, steps, list(self.ring.opaque.values()))
+        may_be_monotone = len(zeros) == len(free) >= _MANY and names_in(logs).isdisjoint(free)
+        if may_be_monotone and max(map(len, zeros)) <= _FEW_TERMS and (lowest := lowest_parts(zeros, free)):
+            reduction.barrier = replace(equations, zeros=[signomial(each + 1) for each in lowest])
+        return reduction
 
     def _shifted(self, polynomial: Polynomial) -> Polynomial:
         values = ((name, self.ring.ratio(sp.Symbol(name) - shift)) for name, shift in self.shifts.items() if shift)

@@ -40,9 +40,11 @@ class Batches:
     exact_signs: dict[int, int]
     equations: Equations | None
     """None if no claim is about an endemic state, or if there is none."""
+    barrier: Equations | None
+    """If this is given, `equations` has at most one solution, and none where this has one."""
     residuals: Residuals
     is_counted: bool
-    """Whether a trial has shown that the covering comes to an end."""
+    """Whether there is a barrier, or a trial has shown that the covering comes to an end."""
     is_last: bool = False
     """Whether the points that are left undecided stay so, since a spot check could not count the states either."""
 
@@ -140,6 +142,12 @@ class Batches:
             listed = points[: len(points) * (equations is not None)]
             return Roots(listed, Interval(*np.empty((2, size, len(listed)))), is_complete)
         axes = logarithms(values[:, points], self.shifts)
+        if self.barrier is not None:
+            listed, logs = some_roots(equations, axes)
+            rest = np.setdiff1d(np.arange(len(points)), listed)
+            barred, _ = some_roots(self.barrier, Interval(axes.low[:, rest], axes.high[:, rest]))
+            is_complete[points[listed]] = is_complete[points[rest[barred]]] = True
+            return Roots(points[listed], logs, is_complete)
         found = all_roots(equations, axes, _WORK_PER_BLOCK + _WORK_PER_POINT * len(points)) if self.is_counted else None
         rest = np.flatnonzero(~found.is_complete) if found else np.arange(len(points))
         listed, logs = some_roots(equations, Interval(axes.low[:, rest], axes.high[:, rest]))

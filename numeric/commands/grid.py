@@ -163,7 +163,9 @@ def _job(
         notes += [f"each point was checked by itself, which is slow: compiling the claims stopped, as {method.reason}"]
     plan = method if isinstance(method, Plan) else None
     batches = method if isinstance(method, Batches) else None
-    if batches is not None and not batches.is_counted:
+    if batches is not None and batches.barrier is not None:
+        batches.is_last = True  # With so many unknowns a spot check would not count the states.
+    elif batches is not None and not batches.is_counted:
         (is_counted,) = limited_map(operator.call, [preparation.spot_check_counts], timeout, DEFAULT_MEMORY_MB, waiting)
         if is_counted is not True:
             batches.is_last = True
