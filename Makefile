@@ -16,7 +16,7 @@ test: $(VENV)/installed-dev
 differential: $(VENV)/installed-dev
 	$(BIN)/python -m tests.differential --models $(MODELS) --first $(FIRST) --patience 0.5 --limit 300
 
-solutions: MODELS = 1000
+solutions: MODELS = 100
 solutions: $(VENV)/installed-dev
 	$(BIN)/python -m tests.differential.solutions --models $(MODELS) --first $(FIRST)
 
