@@ -12,6 +12,7 @@ BENCHMARKS = {
     "age": "age",
     "groups": "groups",
     "global": "global_claims",
+    "published_claims": "published_claims",
     "self_checks": "self_checks",
     "examples": "examples",
 }
