@@ -1,4 +1,4 @@
-"""Certified grids of stable(endemic) in published models, against a loop that follows one equilibrium and proves nothing.
+"""Certified grids of stable(endemic) in published models, against a loop that follows one state and proves nothing.
 
 Both sides are whole processes. The baseline's formulas are written out beforehand, so it does not pay for SymPy.
 """
@@ -19,6 +19,8 @@ import epiproof as ep
 
 SIDE, LARGE_SIDE = 300, 949
 """The larger grid has ten times the points."""
+WEIGHED = ["gavish_two_strain", "gao_coinfection"]
+"""The largest model, and the one whose covering takes most boxes."""
 HERE = Path(__file__).parent
 CASES = tomllib.loads((HERE / "published_grids.toml").read_text())
 BASELINE = """
@@ -98,10 +100,10 @@ def main(names: list[str] | None = None) -> None:
             row(name, found["holds"], found["undecided"], stable.strip(), f"{ours:.2f}", f"{theirs:.2f}", *ratios)
     for label, each in zip(("Speed", "By processor time"), zip(*speeds.values(), strict=True), strict=True):
         print(f"\n{label}: {median(each):.1f}× in the median, and {min(each):.1f}× at least.")
-    for name in sorted(speeds, key=speeds.__getitem__)[:3]:
+    for name in WEIGHED if names is None else ():
         small, large = (measured(*grid(name, side))[1] for side in (SIDE, LARGE_SIDE))
         print(f"Memory of {name}: {small:.0f} MB, and {large:.0f} MB at ten times the points.")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main(sys.argv[1:] or None)

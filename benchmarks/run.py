@@ -6,6 +6,7 @@ from importlib import import_module
 BENCHMARKS = {
     "start_up": "start_up",
     "grids": "grids",
+    "published_grids": "published_grids",
     "z3": "proofs_against_z3",
     "r0": "reproduction_number",
     "delays": "delays",

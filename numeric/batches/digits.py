@@ -1,14 +1,16 @@
-"""Margins to any number of digits, by replaying the tape in Arb at states that doubles have found."""
+"""Signs that doubles cannot tell, and margins to any digits: the tape in Arb, at states that doubles have found."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from flint import arb, arb_mat, ctx
 
 from epiproof.numeric.batches.tape import Program
 from epiproof.numeric.exact.reals import to_fmpq
+from epiproof.numeric.grid.logic import SIGN_BITS, UNKNOWN, Readings
 
 _MOST_STEPS = 20
 _IN_ARB: dict[str, Callable[..., arb]] = {
@@ -24,8 +26,20 @@ _IN_ARB: dict[str, Callable[..., arb]] = {
 }
 
 
-def in_arb(program: Program, inputs: Mapping[str, arb]) -> dict[int, arb]:
-    return program.replay(_IN_ARB, inputs)
+def readings_in_arb(program: Program, points: Sequence[Mapping[str, arb] | None]) -> Readings:
+    """Replay the program at each point. Nothing is known where there is none, but there must be one."""
+    found = [None if each is None else program.replay(_IN_ARB, each) for each in points]
+    values = {
+        place: np.array([arb("nan") if each is None else each[place] for each in found], dtype=object)
+        for place in next(each for each in found if each is not None)
+    }
+    return Readings({place: np.array(list(map(_code, each)), np.uint8) for place, each in values.items()}, values)
+
+
+def _code(ball: arb) -> int:
+    if not ball.is_finite():
+        return UNKNOWN
+    return SIGN_BITS[1] if ball > 0 else SIGN_BITS[-1] if ball < 0 else SIGN_BITS[0] if ball.is_zero() else UNKNOWN
 
 
 @dataclass
@@ -48,7 +62,7 @@ class Residuals:
             if accuracy > 0.9 * ctx.prec:
                 break
             centre = [each.mid() for each in state]
-            here, around = in_arb(self.program, at(centre)), in_arb(self.program, at(state))
+            here, around = (self.program.replay(_IN_ARB, at(each)) for each in (centre, state))
             slopes = arb_mat([[around[each] for each in row] for row in self.slopes])
             plain = slopes.mid()
             inverse = (plain.transpose() * plain).mid().solve(plain.transpose(), nonstop=True).mid()

@@ -1,14 +1,14 @@
 """The first stage of a grid that has no plan: whole blocks of points, by covering and by a tape of balls."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial
 
 import numpy as np
 from flint import arb
 
 from epiproof.numeric.batches.covering import Indices, Roots, all_roots, chunks
-from epiproof.numeric.batches.digits import Residuals, in_arb
+from epiproof.numeric.batches.digits import Residuals, readings_in_arb
 from epiproof.numeric.batches.equations import Equations
 from epiproof.numeric.batches.following import some_roots
 from epiproof.numeric.batches.intervals import Interval, as_ball, logarithm, outward, plus
@@ -16,7 +16,7 @@ from epiproof.numeric.batches.tape import Ball, Program, exponential, rounded
 from epiproof.numeric.equilibria.statuses import FAILS, HOLDS, NOT_APPLICABLE, UNDECIDED, margin
 from epiproof.numeric.exact.reals import to_fmpq
 from epiproof.numeric.grid.axes import Axis, Block, Floats, row_floats, row_values
-from epiproof.numeric.grid.blocks import Results
+from epiproof.numeric.grid.blocks import Results, Revision, ball_margins
 from epiproof.numeric.grid.doubles import Bounds
 from epiproof.numeric.grid.logic import SIGN_BITS, UNKNOWN, Codes, Flags, Judgement, Readings, Table, judge
 from epiproof.numeric.grid.plan import Plan, Test
@@ -25,7 +25,7 @@ from epiproof.numeric.grid.precise import Balls
 _WORK_PER_BLOCK, _WORK_PER_POINT = 300_000, 60
 _WORST_ACCURACY = 0.01
 _FEW_TERMS = 24
-_REPLAYED = 8192
+_REPLAYED, _IN_ARB = 8192, 64
 
 
 @dataclass
@@ -54,32 +54,31 @@ class Batches:
         zeros, unknowns = (self.equations.zeros, self.equations.unknowns) if self.equations else ([], [])
         return len(unknowns) <= 1 and all(len(each.exponents) <= _FEW_TERMS for each in zeros)
 
-    def fill(self, axes: list[Axis], block: Block, results: Results) -> Balls | None:
-        """Store what doubles show. If digits are asked for, return the margins in Arb, by claim, row and column."""
+    def fill(self, axes: list[Axis], block: Block, results: Results) -> Iterator[Callable[[], Revision]]:
+        """Store what doubles show, and yield the steps in Arb for the points that need more, or whose digits do."""
         rows, columns = row_floats(axes, block.rows), axes[-1].floats(block.columns)
         values = np.array([*(np.repeat(each, len(columns)) for each in rows), np.tile(columns, len(block.rows))])
-        status = np.empty((len(self.plan.tests), block.size), dtype=np.uint8)
-        low, high = np.full((2, *status.shape), np.nan)
-        balls = None if results.texts is None else np.full(status.shape, None, dtype=object)
+        status, low, high = (each.reshape(-1, block.size) for each in (results.status, results.low, results.high))
 
-        def exact(point: int) -> dict[str, arb]:
-            row, column = divmod(point, len(columns))
-            at = [*row_values(axes, block.rows[row]), axes[-1].exact(block.columns[column])]
-            return {name: arb(to_fmpq(value)) for name, value in zip(self.names, at, strict=True)}
+        def revision(table: Table, is_complete: Flags, chosen: Indices, first: int) -> Revision:
+            down, across = np.divmod(first + chosen, len(columns))
+            points = []
+            for row, column in zip(down.tolist(), across.tolist(), strict=True):
+                at = [*row_values(axes, block.rows[row]), axes[-1].exact(block.columns[column])]
+                points.append({name: arb(to_fmpq(value)) for name, value in zip(self.names, at, strict=True)})
+            return Revision(down, across, list(self._in_arb(table, is_complete[chosen], chosen, points)))
 
-        with np.errstate(all="ignore"):
-            for part, table, is_complete in self._tables(values):
-                judgements = judge(self.plan, table)
-                for index, judgement in enumerate(judgements):
-                    margins = Bounds(low[index, part], high[index, part])
-                    status[index, part] = self._status(index, table, judgement, is_complete, margins)
-                    if balls is not None:
-                        for point in np.flatnonzero(np.isfinite(margins.low)).tolist():
-                            found = self._in_arb(self.plan.tests[index], judgement, point, exact(part.start + point))
-                            balls[index, part.start + point] = found
-        for stored, array in ((results.status, status), (results.low, low), (results.high, high)):
-            stored[...] = array.reshape(stored.shape)
-        return None if balls is None else balls.reshape(results.status.shape)
+        for part, table, is_complete in self._tables(values):
+            for index, judgement in enumerate(judge(self.plan, table)):
+                status[index, part] = self._status(index, table, judgement, is_complete)
+                margins = Bounds(low[index, part], high[index, part])
+                _store_margins(self.plan.tests[index], judgement, status[index, part], margins)
+            is_open = (status[:, part] == UNDECIDED).any(axis=0) & is_complete
+            if results.texts is not None:
+                is_open |= np.isfinite(low[:, part]).any(axis=0)
+            chosen = np.flatnonzero(is_open)
+            for each in chunks(len(chosen), _IN_ARB):
+                yield partial(revision, table, is_complete, chosen[each], part.start)
 
     def _tables(self, values: Floats) -> Iterator[tuple[slice, Table, Flags]]:
         """Yield the table of each part of the points, which are columns of `values`, and where it has all states."""
@@ -96,17 +95,26 @@ class Batches:
                 table.roots.append(self._at_state(inputs, table, points[here][is_chosen] - part.start, logs))
             yield part, table, roots.is_complete[part]
 
-    def _in_arb(self, test: Test, judgement: Judgement, point: int, axes: dict[str, arb]) -> arb:
-        margins: list[arb] = []
-        for _, readings, places in (each for each in judgement.sources if each[0][point]):
-            if test.kind == "once":
-                found = in_arb(self.at_parameters, axes)
-            else:
+    def _in_arb(
+        self, rough: Table, is_complete: Flags, chosen: Indices, points: list[dict[str, arb]]
+    ) -> Iterator[tuple[Codes, Balls]]:
+        """Yield each claim's statuses and margins at some points of a table, from the same states."""
+        table = Table(readings_in_arb(self.at_parameters, points), [], rough.has_all_roots[chosen])
+        for is_present, readings in rough.roots:
+            if is_present[chosen].any():
                 ends = [readings.values[-1 - index] for index in range(len(self.residuals.unknowns))]
-                state = [arb(each.low[point]).union(arb(each.high[point])).exp() for each in ends]
-                found = in_arb(self.at_states, self.residuals.refined(axes, state))
-            margins.append(margin(test.orientation, [found[each] for each in places], arb.min))
-        return reduce(arb.min, margins)
+                states = [
+                    self.residuals.refined(at, [arb(x.low[place]).union(arb(x.high[place])).exp() for x in ends])
+                    if is_present[place]
+                    else None
+                    for place, at in zip(chosen, points, strict=True)
+                ]
+                table.roots.append((is_present[chosen], readings_in_arb(self.at_states, states)))
+        for index, judgement in enumerate(judge(self.plan, table)):
+            status = self._status(index, table, judgement, is_complete)
+            margins = ball_margins(self.plan.tests[index], judgement)
+            margins[status == UNDECIDED] = None
+            yield status, margins
 
     def _inputs(self, values: Floats) -> dict[str, Ball]:
         return {name: rounded(row, np.zeros(len(row))) for name, row in zip(self.names, values, strict=True)}
@@ -181,21 +189,24 @@ class Batches:
         values |= {-1 - index: Bounds(*map(spread, ends)) for index, ends in enumerate(zip(*logs, strict=True))}
         return is_present, Readings(codes, values)
 
-    def _status(self, index: int, table: Table, judgement: Judgement, is_complete: Flags, margins: Bounds) -> Codes:
-        """Return the status of one claim, and store its margins."""
+    def _status(self, index: int, table: Table, judgement: Judgement, is_complete: Flags) -> Codes:
         test, status = self.plan.tests[index], judgement.status
-        for counts, readings, places in judgement.sources:
-            bounds = margin(test.orientation, [readings.values[each] for each in places], Bounds.minimum)
-            np.fmin(margins.low, bounds.low, out=margins.low, where=counts)
-            np.fmin(margins.high, bounds.high, out=margins.high, where=counts)
-            status[counts & ~np.isfinite(bounds.high - bounds.low)] = UNDECIDED
         if test.kind != "once" and not is_complete.all():
             # The states were judged as if they were all. One more could undo anything but what one of them shows.
             stands = status == (HOLDS if test.kind == "exists" else FAILS)
             (unseen,) = judge(replace(self.plan, tests=[test]), Table(table.parameters, [], ~table.has_all_roots))
             status[~(is_complete | stands | (unseen.status == NOT_APPLICABLE))] = UNDECIDED
-        margins.low[status == UNDECIDED] = margins.high[status == UNDECIDED] = np.nan
         return status
+
+
+def _store_margins(test: Test, judgement: Judgement, status: Codes, margins: Bounds) -> None:
+    """A status is of no use without the margin that goes with it."""
+    for counts, readings, places in judgement.sources:
+        bounds = margin(test.orientation, [readings.values[each] for each in places], Bounds.minimum)
+        np.fmin(margins.low, bounds.low, out=margins.low, where=counts)
+        np.fmin(margins.high, bounds.high, out=margins.high, where=counts)
+        status[counts & ~(bounds.high - bounds.low <= np.abs(bounds.high) * (4 * _WORST_ACCURACY))] = UNDECIDED
+    margins.low[status == UNDECIDED] = margins.high[status == UNDECIDED] = np.nan
 
 
 def logarithms(values: Floats, shifts: Sequence[float]) -> Interval:

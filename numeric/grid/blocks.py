@@ -9,7 +9,7 @@ from decimal import Decimal, InvalidOperation
 from fractions import Fraction
 from functools import cached_property
 from itertools import count
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from flint import arb, ctx, fmpq
@@ -53,11 +53,19 @@ class Results:
     """The margins too small or too large for a double, of which `low` and `high` keep little more than the sign."""
 
 
+class Revision(NamedTuple):
+    """Each claim's statuses and margins at some points of a block."""
+
+    rows: Indices
+    columns: Indices
+    outcomes: list[tuple[Codes, Balls]]
+
+
 class Stage(Protocol):
     is_counted: bool
     is_last: bool
 
-    def fill(self, axes: list[Axis], block: Block, results: Results) -> Balls | None: ...
+    def fill(self, axes: list[Axis], block: Block, results: Results) -> Iterator[Callable[[], Revision]]: ...
 
 
 @dataclass
@@ -108,12 +116,12 @@ class Job:
             across = self.axes[-1].floats(block.columns)[slice(None) if block.picked is None else block.picked]
             self._in_doubles(self.plan, row_floats(self.axes, block.rows), across, results)
         if self.batches is not None and begins_step():
-            self._in_batches(self.batches, block, results)
+            self._in_batches(self.batches, block, results, begins_step)
             if self.batches.is_last:
-                results.settled_by["doubles"] = block.size
+                results.settled_by["doubles"] = block.size - results.settled_by["arb"]
                 return results
         is_open = (results.status == UNDECIDED).any(axis=0)
-        results.settled_by["doubles"] = block.size - int(is_open.sum())
+        results.settled_by["doubles"] = block.size - int(is_open.sum()) - results.settled_by["arb"]
         with ctx.workprec(bits_for(self.digits or 40) + _GUARD_BITS):
             for free, rows, columns in self._lines(block, is_open):
                 self._finish_line(block, free, rows, columns, results, begins_step)
@@ -133,14 +141,17 @@ class Job:
                             stored[...] = new
                             stored[~counts] = np.nan
 
-    def _in_batches(self, batches: Stage, block: Block, results: Results) -> None:
-        with ctx.workprec(2 * bits_for(self.digits or 16) + 4 * _GUARD_BITS):
-            margins = batches.fill(self.axes, block, results)
-            rows, columns = np.indices(results.status.shape[1:]).reshape(2, -1)
-            for index, balls in enumerate(() if margins is None else margins):
-                is_accurate = self._store(results, (index, rows, columns), balls.ravel())
-                if not batches.is_last:
-                    results.status[index, rows[~is_accurate], columns[~is_accurate]] = UNDECIDED
+    def _in_batches(self, batches: Stage, block: Block, results: Results, begins_step: Callable[[], bool]) -> None:
+        with ctx.workprec(2 * bits_for(self.digits or 40) + _GUARD_BITS), np.errstate(all="ignore"):
+            for step in batches.fill(self.axes, block, results):
+                if begins_step():
+                    rows, columns, outcomes = step()
+                    for index, (status, margins) in enumerate(outcomes):
+                        is_accurate = self._store(results, (index, rows, columns), margins)
+                        results.status[index, rows, columns] = np.where(
+                            is_accurate | batches.is_last, status, UNDECIDED
+                        )
+                    results.settled_by["arb"] += int((results.status[:, rows, columns] != UNDECIDED).all(axis=0).sum())
 
     def _lines(self, block: Block, is_open: Flags) -> Iterator[tuple[int, Indices, Indices]]:
         """Group the open points into as few grid lines as may be, each with the axis that it runs along."""
@@ -200,7 +211,7 @@ class Job:
         is_open = np.zeros(len(columns), dtype=bool)
         for index, (test, judgement) in enumerate(zip(plan.tests, judge(plan, table), strict=True)):
             results.status[index, rows, columns] = judgement.status
-            is_accurate = self._store(results, (index, rows, columns), _ball_margins(test, judgement))
+            is_accurate = self._store(results, (index, rows, columns), ball_margins(test, judgement))
             is_open |= (judgement.status == UNDECIDED) | ~is_accurate
         return is_open
 
@@ -241,7 +252,7 @@ def steps_of(block: Block) -> Callable[[], bool]:
     return begins_step
 
 
-def _ball_margins(test: Test, judgement: Judgement) -> Balls:
+def ball_margins(test: Test, judgement: Judgement) -> Balls:
     margins, is_set = np.full(len(judgement.status), None, dtype=object), np.zeros(len(judgement.status), dtype=bool)
     for counts, readings, quantities in judgement.sources:
         if counts.any():
