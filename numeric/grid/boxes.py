@@ -8,6 +8,7 @@ with everything made positive, and overflow and NaN fail every comparison.
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from itertools import combinations_with_replacement
 from typing import Any
 
@@ -330,8 +331,8 @@ def _product(quantity: Quantity, factors: dict[int, Bounds]) -> Bounds:
 
 
 def _times(first: Bounds, second: Bounds) -> Bounds:
-    corners = np.array([x * y for x in (first.low, first.high) for y in (second.low, second.high)])
-    return _outward(corners.min(axis=0), corners.max(axis=0))
+    corners = [x * y for x in (first.low, first.high) for y in (second.low, second.high)]
+    return _outward(reduce(np.minimum, corners), reduce(np.maximum, corners))
 
 
 def _correlated_product(quantity: Quantity, factors: dict[int, _Factor]) -> Bounds:
