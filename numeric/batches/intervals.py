@@ -7,9 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from epiproof.numeric.batches.saturation import LogShare
+
 ROUNDING = 2.0**-52
 LIBRARY_ERROR = 2.0**-48
-"""The relative error allowed to NumPy's exp and log: 16 units in the last place, where it documents at most 4."""
+"""The relative error allowed to NumPy's exponentials and logarithms: at least 16 units in the last place."""
 TINY = 1e-150
 """More than any underflow, and large enough for products of it to stay clear of the slow subnormal numbers."""
 _LARGEST = 1e300
@@ -89,7 +91,17 @@ def _new_enclosure(expression: sp.Expr, parts: list[Interval]) -> Interval:
         return exponential(times(parts[1], logarithm(parts[0])))
     if isinstance(expression, sp.exp | sp.log):
         return (exponential if isinstance(expression, sp.exp) else logarithm)(parts[0])
+    if isinstance(expression, LogShare):
+        return _share(expression, parts[0])
     raise NotCovered
+
+
+def _share(function: LogShare, a: Interval) -> Interval:
+    """It falls, so its ends come from the opposite ends. Below TINY it is within the error of 0."""
+    least, most = np.clip(a.low, TINY, _LARGEST), np.clip(a.high, TINY, _LARGEST)
+    low, high = (np.where(a.low >= 0, np.log(function.in_doubles(x) / x), np.nan) for x in (most, least))
+    low = np.where(a.high < _LARGEST, low, -np.inf)
+    return outward(low - 3 * LIBRARY_ERROR, high + 3 * LIBRARY_ERROR, error=LIBRARY_ERROR)
 
 
 def stacked(expressions: list[sp.Expr], known: Mapping[sp.Expr, Interval], count: int) -> Interval:

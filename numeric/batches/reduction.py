@@ -14,6 +14,7 @@ import sympy as sp
 from epiproof.numeric.batches.equations import MOST_ROWS, Equations
 from epiproof.numeric.batches.intervals import NotCovered
 from epiproof.numeric.batches.monotone import lowest_parts
+from epiproof.numeric.batches.saturation import with_shares, without_shares
 from epiproof.numeric.batches.signomials import Signomial
 from epiproof.numeric.batches.totals import SUM, with_sums
 from epiproof.symbolic.algebra.elimination import Elimination, eliminations
@@ -48,7 +49,10 @@ def reductions(
     """
     infectious = names_in(system.forces) & set(system.model.infected)
     for rates, unknowns in with_sums(system, fixed):
-        yield _Reducer(rates, unknowns, system.signs.given(unknowns, ">"), solved, shifts).options(infectious)
+        signs = system.signs.given(unknowns, ">")
+        yield _Reducer(rates, unknowns, signs, solved, shifts).options(infectious)
+        if (shared := with_shares(rates, unknowns, signs)) != rates:
+            yield _Reducer(shared, unknowns, signs, solved, shifts).options(infectious)
 
 
 class _Reducer:
@@ -70,6 +74,8 @@ class _Reducer:
         self.ring = Ring(self.rates, [*unknowns, *shifts])
         self.parts = {name: self._logarithm(part) for name, part in self.ring.opaque.items()}
         for name in solved.keys() & self.ring.meaning.keys():
+            if signs.of(sp.Symbol(name)) != POSITIVE:
+                raise NotCovered
             self.parts[name] = sp.log(solved[name])
         if not self.ring.meaning.keys() <= {*unknowns, *shifts, *self.parts}:
             raise NotCovered
@@ -144,8 +150,11 @@ class _Reducer:
             negatives=negatives,
             chart=np.eye(len(free), dtype=np.int64),
         )
-        steps = [(sp.Symbol(name), self.ring.expression(value)) for name, value in reversed(elimination.steps)]
-        reduction = Reduction(equations, steps, list(self.ring.opaque.values()))
+        steps = [
+            (sp.Symbol(name), without_shares(self.ring.expression(value)))
+            for name, value in reversed(elimination.steps)
+        ]
+        reduction = Reduction(equations, steps, list(map(without_shares, self.ring.opaque.values())))
         may_be_monotone = len(zeros) == len(free) >= _MANY and names_in(logs).isdisjoint(free)
         if may_be_monotone and max(map(len, zeros)) <= _FEW_TERMS and (lowest := lowest_parts(zeros, free)):
             reduction.barrier = replace(equations, zeros=[signomial(each + 1) for each in lowest])

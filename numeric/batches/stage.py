@@ -58,7 +58,8 @@ class Batches:
         """Store what doubles show, and yield the steps in Arb for the points that need more, or whose digits do."""
         rows, columns = row_floats(axes, block.rows), axes[-1].floats(block.columns)
         values = np.array([*(np.repeat(each, len(columns)) for each in rows), np.tile(columns, len(block.rows))])
-        status, low, high = (each.reshape(-1, block.size) for each in (results.status, results.low, results.high))
+        status = results.status.reshape(-1, block.size)
+        low, high = results.low.reshape(status.shape), results.high.reshape(status.shape)
 
         def revision(table: Table, is_complete: Flags, chosen: Indices, first: int) -> Revision:
             down, across = np.divmod(first + chosen, len(columns))

@@ -15,7 +15,7 @@ from typing import Any
 import sympy as sp
 
 from epiproof.numeric.batches.claims import is_about_endemic
-from epiproof.numeric.batches.compiling import compile_batches
+from epiproof.numeric.batches.compiling import MOST_COVERED, compile_batches
 from epiproof.numeric.batches.stage import Batches
 from epiproof.numeric.engines.table import engine_of
 from epiproof.numeric.equilibria.endemic import endemic_states
@@ -164,7 +164,8 @@ def _job(
     plan = method if isinstance(method, Plan) else None
     batches = method if isinstance(method, Batches) else None
     if batches is not None and batches.barrier is not None:
-        batches.is_last = True  # With so many unknowns a spot check would not count the states.
+        # With many unknowns a spot check would take long, and fail to count the states.
+        batches.is_last = len(batches.barrier.unknowns) > MOST_COVERED
     elif batches is not None and not batches.is_counted:
         (is_counted,) = limited_map(operator.call, [preparation.spot_check_counts], timeout, DEFAULT_MEMORY_MB, waiting)
         if is_counted is not True:

@@ -49,6 +49,9 @@ def test_numpy_keeps_to_the_error_that_is_allowed_for():
         for x, power, log in zip(points, np.exp(points), np.log(np.exp(points)), strict=True):
             assert abs(arb(power) / arb(x).exp() - 1) < LIBRARY_ERROR / 2
             assert abs(arb(log) / arb(power).log() - 1) < LIBRARY_ERROR / 2
+        for x, power, log in zip(abs(points), np.expm1(-abs(points)), np.log1p(abs(points)), strict=True):
+            assert abs(arb(power) / arb(-x).expm1() - 1) < LIBRARY_ERROR / 2
+            assert abs(arb(log) / arb(x).log1p() - 1) < LIBRARY_ERROR / 2
 
 
 @pytest.mark.parametrize("is_bounded", [True, False])
@@ -95,6 +98,15 @@ def test_three_states_are_found_just_between_the_folds():
     (a,) = found.cells.coordinates
     assert (found.cells.status[0] == np.where((least < a) & (a < most), FAILS, HOLDS)).all()
     assert found.fails > 100 and found.settled_by["doubles"] == found.points
+
+
+@pytest.mark.parametrize(("text", "force"), [("log(1 + b*I)", np.log1p), ("(1 - exp(-b*I))", lambda x: -np.expm1(-x))])
+def test_a_force_that_vanishes_with_the_infected_but_has_no_such_factor(text, force):
+    model = ep.Model({"S": f"1 - S - S*{text}", "I": f"S*{text} - I"}, infected=["I"])
+    found = grid(model, "I > 0", vary={"b": "0.11:4:50"})
+    (b,), size = found.cells.coordinates, found.cells.margin[0]
+    assert (found.cells.status[0] == np.where(b > 1, HOLDS, NOT_APPLICABLE)).all()
+    assert np.nanmax(abs((1 - size) * force(b * size) - size)) < 1e-10 and found.settled_by["doubles"] == 50
 
 
 def test_a_power_of_the_infected_gives_two_states_or_none():
