@@ -68,10 +68,14 @@ def by_cheaper_route(derivation: Derivation, claim: Claim, pins: Sequence[Compar
 
 def _is_cheaper(derivation: Derivation, subject: str) -> bool:
     ode = derivation.ode
-    if "disease_free" in subject:
+    types = 0
+    if "disease_free" in subject or subject == "exists(endemic)":
         with suppress(EpiproofError):
-            return len(derivation.next_generation.types) > 2 or len(ode.infected) >= _MANY_EQUATIONS
-        return False
+            types = len(derivation.next_generation.types)
+    if "disease_free" in subject:
+        return types > 2 or len(ode.infected) >= _MANY_EQUATIONS
+    if types > 1:  # No one unknown then carries the whole infection.
+        return True
     has_divisor = not names_in(x for rate in ode.equations.values() for x in divisors_of(rate)).isdisjoint(
         ode.equations
     )
