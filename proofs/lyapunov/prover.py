@@ -74,7 +74,7 @@ def _is_cheaper(derivation: Derivation, subject: str) -> bool:
             types = len(derivation.next_generation.types)
     if "disease_free" in subject:
         return types > 2 or len(ode.infected) >= _MANY_EQUATIONS
-    if types > 1:  # No one unknown then carries the whole infection.
+    if types > 1 and derivation.reduction is None:  # Unlike moments, groups share no one force of infection.
         return True
     has_divisor = not names_in(x for rate in ode.equations.values() for x in divisors_of(rate)).isdisjoint(
         ode.equations

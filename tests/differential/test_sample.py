@@ -1,5 +1,7 @@
 """A quick seeded sample. `make differential` is the long run."""
 
+import pytest
+
 from .claims import Claim
 from .generator import random_epidemic
 from .points import judge_derive, judge_eval
@@ -12,6 +14,8 @@ from .verdicts import Question, judge_prove
 from .writing import Writing
 
 SEEDS = range(32)
+# The timer that stops a command may strike inside a finaliser. It then strikes again.
+pytestmark = pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 
 
 def test_random_models_agree_with_the_reference_however_they_are_written():
