@@ -6,6 +6,7 @@ import re
 import pytest
 
 import epiproof as ep
+from epiproof.proofs.findings import confirmation
 from epiproof.proofs.lyapunov.families import candidates
 from epiproof.proofs.lyapunov.moves import attraction
 
@@ -196,3 +197,8 @@ def test_a_claim_about_nothing_is_vacuous():
 )
 def test_the_region_is_a_papers(name, region):
     assert list(decide(name, BOUNDED).region) == region
+
+
+def test_a_long_chain_needs_no_determinant(monkeypatch):
+    monkeypatch.setattr(confirmation, "judge_at_state", None)
+    assert ep.prove(ep.load_model("staged20"), ENDEMIC, timeout=None)[0].verdict.value == "proved"
