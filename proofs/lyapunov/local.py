@@ -14,8 +14,8 @@ from epiproof.proofs.findings.statements import statement
 from epiproof.proofs.findings.witnesses import by_checker_names, describe
 from epiproof.proofs.lyapunov import points
 from epiproof.proofs.lyapunov.decision import ArgumentDecision, Attempt
-from epiproof.proofs.lyapunov.families.formulas import Sample, added
-from epiproof.proofs.lyapunov.moves.charts import charted, undone
+from epiproof.proofs.lyapunov.families.formulas import added
+from epiproof.proofs.lyapunov.moves.charts import charted, exact_samples
 from epiproof.proofs.search import eigenvalues, moves
 from epiproof.proofs.search.counterexamples import Found as Counterexample
 from epiproof.proofs.search.counterexamples import Hunt
@@ -75,7 +75,9 @@ class HuntDecision(ArgumentDecision):
         for guide, is_below in self._guides():
             conditions = guide.given + guide.state
             for piece in (each for each in points.pieces_of(guide, conditions, 2) if not moves.equations(each)):
-                samples = _exact(piece, self._subthreshold(guide, piece) if is_below else _unstable(guide, piece))
+                samples = exact_samples(
+                    piece, self._subthreshold(guide, piece) if is_below else _unstable(guide, piece)
+                )
                 for values, _ in islice(points.offers(guide, conditions, samples), _MOST_OFFERS):
                     values = {name: each for name, each in values.items() if name in wanted}
                     yield from self._with_others(values) if theorem.kind == "unique" else [values]
@@ -118,8 +120,3 @@ class HuntDecision(ArgumentDecision):
 
 def _unstable(theorem: Theorem, piece: Region) -> Iterator[Found]:
     return eigenvalues.unstable_points(piece, theorem.goal.dynamics.jacobian(piece))
-
-
-def _exact(piece: Region, found: Iterator[Found]) -> Iterator[Sample]:
-    numbers = ({name: x.rational for name, x in each.items() if x.rational is not None} for each in found)
-    return filter(None, (undone(piece, each) for each in numbers))

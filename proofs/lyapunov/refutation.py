@@ -18,7 +18,7 @@ from epiproof.proofs.findings.statements import Entry
 from epiproof.proofs.lyapunov import points
 from epiproof.proofs.lyapunov.faces import supports
 from epiproof.proofs.lyapunov.families.formulas import Sample
-from epiproof.proofs.lyapunov.moves.charts import generic_samples, simple_samples, undone
+from epiproof.proofs.lyapunov.moves.charts import exact_samples, generic_samples, simple_samples
 from epiproof.proofs.lyapunov.moves.course import FAILURES
 from epiproof.proofs.lyapunov.moves.signs import steps_for
 from epiproof.proofs.lyapunov.points import Values
@@ -100,8 +100,7 @@ class Refuter:
             climbed = (
                 () if moves.equations(piece) else unstable_points(piece, [list(map(piece.now, x)) for x in jacobian])
             )
-            exact = ({name: x.rational for name, x in each.items() if x.rational is not None} for each in climbed)
-            yield from filter(None, (undone(piece, each) for each in exact))
+            yield from exact_samples(piece, climbed)
 
         for piece in points.pieces_of(theorem, theorem.hypotheses, _MOST_PIECES):
             offers = points.offers(theorem, theorem.hypotheses, samples(piece), start)

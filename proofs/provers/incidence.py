@@ -32,7 +32,7 @@ def by_surrogate(prover: Prover, derivation: Derivation, claim: Claim, pins: Seq
         raise NotRational("")
     whole = replace(claim, conditions=(*claim.conditions, *pins))
     if not is_linear and all(each.is_Pow or isinstance(each, sp.exp | sp.log) for each in varying_parts(derivation)):
-        from epiproof.proofs.search.fitting import suspect_points  # It loads SciPy.
+        from epiproof.proofs.search.fitting import suspect_points  # It loads NumPy.
 
         for point in islice(suspect_points(derivation, whole), _MOST_LOOKS):
             if (refutation := _refutation(derivation, claim, pins, point)) is not None:

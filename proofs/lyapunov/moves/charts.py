@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import suppress
 from fractions import Fraction as Number
 from itertools import chain, islice
@@ -112,6 +112,11 @@ def undone(piece: Region, free: dict[str, fmpq]) -> Sample | None:
             values[name] = Sample(values)(value)
         return Sample(values)
     return None
+
+
+def exact_samples(piece: Region, found: Iterable[sampling.Sample]) -> Iterator[Sample]:
+    numbers = ({name: x.rational for name, x in each.items() if x.rational is not None} for each in found)
+    return filter(None, (undone(piece, each) for each in numbers))
 
 
 def _drawn(piece: Region, draws: Iterator[dict[str, fmpq]]) -> Iterator[Sample]:

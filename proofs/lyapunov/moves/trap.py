@@ -19,9 +19,9 @@ from epiproof.proofs.lyapunov.moves.narrowing import solved
 from epiproof.proofs.lyapunov.moves.signs import steps_for, summed
 from epiproof.proofs.lyapunov.moves.totals import best_weights, numeric_rows
 from epiproof.proofs.search.regions import Steps
+from epiproof.symbolic.algebra.signs import NONPOSITIVE
 
 Weights = Mapping[str, Fraction]
-NONPOSITIVE = NEGATIVE | ZERO
 
 
 class Leaves(Stuck):

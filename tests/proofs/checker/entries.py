@@ -92,3 +92,18 @@ def with_r0(**new_infections):
     """The sections for a model whose compartments are all infected."""
     sections = {"infected": list(new_infections), "disease_free": dict.fromkeys(new_infections, "0")}
     return sections | {"new_infections": new_infections, "threshold": [], "r0": "implicit"}
+
+
+def places(value, path=()):
+    yield path, value
+    if isinstance(value, dict | list):
+        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from places(each, (*path, key))
+
+
+def replaced(value, path, new):
+    if not path:
+        return new
+    copy = value.copy()
+    copy[path[0]] = replaced(value[path[0]], path[1:], new)
+    return copy

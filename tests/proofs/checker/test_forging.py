@@ -12,6 +12,8 @@ from epiproof.proofs.checker import Rejected, check_counterexample, check_proof
 from epiproof.proofs.checker.claims.theorem import Theorem
 from epiproof.proofs.checker.core.records import read_statement
 
+from .entries import places, replaced
+
 STORED = Path(__file__).with_name("format1_claims.json")
 """Every form of claim, as format 1 first wrote it. Never regenerate this file."""
 
@@ -204,21 +206,6 @@ def test_no_true_claim_is_refuted(rate, claim, example):
 def test_existence_is_proved_wherever_the_equations_are_defined():
     [finding] = ep.prove(ep.Model({"x": "(1 - x)/(p - 1)^2"}, infected=[]), "exists(endemic)")
     assert finding.verdict is ep.Verdict.PROVED
-
-
-def places(value, path=()):
-    yield path, value
-    if isinstance(value, dict | list):
-        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from places(each, (*path, key))
-
-
-def replaced(value, path, new):
-    if not path:
-        return new
-    copy = value.copy()
-    copy[path[0]] = replaced(value[path[0]], path[1:], new)
-    return copy
 
 
 def test_a_value_of_another_type_is_refused_everywhere():

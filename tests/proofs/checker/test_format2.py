@@ -16,7 +16,23 @@ from epiproof.proofs.checker.core.arguments import Move
 from epiproof.proofs.checker.core.syntax import Reader
 
 from .broken import BOUNDED, CASES, FLAT, ONE, ONES, PERSISTS, SQUARE, STABLE, UNIT, dulac, rises
-from .entries import LIMIT, atom, bound, choose, entry, extreme, floor, lyapunov, persist, solve, texts, with_r0, within
+from .entries import (
+    LIMIT,
+    atom,
+    bound,
+    choose,
+    entry,
+    extreme,
+    floor,
+    lyapunov,
+    persist,
+    places,
+    replaced,
+    solve,
+    texts,
+    with_r0,
+    within,
+)
 
 STORED = Path(__file__).with_name("format2.json")
 """Certificates as format 2 first wrote them. Never regenerate this file: it must open in every later release."""
@@ -30,21 +46,6 @@ def accepts(check, fields):
         return bool(check(fields))
     except Rejected:
         return False
-
-
-def places(value, path=()):
-    yield path, value
-    if isinstance(value, dict | list):
-        for key, each in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from places(each, (*path, key))
-
-
-def replaced(value, path, new):
-    if not path:
-        return new
-    copy = value.copy()
-    copy[path[0]] = replaced(value[path[0]], path[1:], new)
-    return copy
 
 
 def moves_in(entries):
